@@ -1,0 +1,10 @@
+"""The access-control model: who may do what, as pure functions over frozen facts.
+
+facts            the entities
+decision         what a rule answers
+visibility       who may know that a sid, a project or an event exists
+identity         the cloud underneath: three levels of admin, and the pre-check
+administration   the eight administrative operations, agreement, experts and seats
+operations       the role-to-permission table, ownership and custody
+copies           where a copy may go
+"""

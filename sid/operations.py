@@ -1,0 +1,109 @@
+"""The operational rules: the role-to-permission table, ownership and custody."""
+
+from typing import NamedTuple
+
+from sid.decision import ALLOW, Decision, forbid, hide
+from sid.facts import ADMIN, MEMBER, READER, Caller, Person, Project
+
+
+class Permission(NamedTuple):
+    role: str  # the least that has it; admin implies member, and member implies reader
+    owned: bool = False  # in a sid project, also needs ownership. Being admin is not enough.
+
+
+PERMISSIONS = {
+    "account.show": Permission(READER),
+    "account.update": Permission(MEMBER),
+    "container.show": Permission(READER),
+    "container.create": Permission(MEMBER),
+    "container.update": Permission(MEMBER, owned=True),
+    "container.delete": Permission(MEMBER, owned=True),
+    "object.show": Permission(READER),
+    "object.download": Permission(READER),
+    "object.create": Permission(MEMBER, owned=True),  # the container, and any object replaced
+    "object.update": Permission(MEMBER, owned=True),  # the container and the object
+    "object.delete": Permission(MEMBER, owned=True),  # the container and the object
+    "image.list": Permission(READER),
+    "image.show": Permission(READER),
+    "image.download": Permission(READER),
+    "image.create": Permission(MEMBER),
+    "image.upload": Permission(MEMBER, owned=True),
+    "image.update": Permission(MEMBER, owned=True),
+    "image.delete": Permission(MEMBER, owned=True),
+    "server.list": Permission(READER),
+    "server.show": Permission(READER),
+    "server.console_log": Permission(READER),
+    "server.create": Permission(MEMBER),
+    "server.snapshot": Permission(MEMBER),
+    "server.update": Permission(MEMBER, owned=True),
+    "server.change_state": Permission(MEMBER, owned=True),
+    "server.delete": Permission(MEMBER, owned=True),
+}
+
+NEEDS_PROJECT = forbid("wrong_scope", "Use a token scoped to the project.")
+
+
+def permits(caller: Caller, action: str, project: str | None, *owners: Person) -> Decision:
+    """May the caller do this in that project, to things that these people own?"""
+    role, owned = PERMISSIONS[action]
+    scope = caller.scope
+    if not isinstance(scope, Project) or scope.id != project:
+        return NEEDS_PROJECT
+    if role not in caller.roles:
+        return forbid("role_missing", f"This needs the role {role} on the project.")
+    if owned and scope.in_sid and not all(_acts_as(caller, scope, owner) for owner in owners):
+        return forbid(
+            "not_owner",
+            "In a sid project only the owner changes or deletes a thing, or adds to a container.",
+        )
+    return ALLOW
+
+
+def permits_by_id(caller: Caller, action: str, project: Project, *owners: Person) -> Decision:
+    """The same for a server or an image, which is unknown outside its project.
+
+    The cloud admin looks after those of ordinary projects.
+    """
+    if caller.cloud_admin and not project.in_sid:
+        return ALLOW
+    if not isinstance(caller.scope, Project) or caller.scope.id != project.id:
+        return hide(action.partition(".")[0])
+    return permits(caller, action, project.id, *owners)
+
+
+def _acts_as(caller: Caller, project: Project, owner: Person) -> bool:
+    """The owner; or, while the owner is not a member, whoever has custody."""
+    if owner.id == caller.user.id:
+        return True
+    if owner.role_in(project) or ADMIN not in caller.roles:
+        return False
+    return owner.home == caller.user.home or owner.home not in project.organizations
+
+
+def public_image(caller: Caller, action: str, project: Project) -> Decision:
+    """Everyone reads a public image, and only its own project or the cloud admin changes it."""
+    if PERMISSIONS[action].role == READER or permits_by_id(caller, action, project):
+        return ALLOW
+    return forbid("not_owner", "Only a member of its own project changes a public image.")
+
+
+def publish(caller: Caller, project: Project) -> Decision:
+    return keep_private(project) and (
+        ALLOW
+        if caller.cloud_admin
+        else forbid("not_cloud_admin", "Only the cloud admin makes an image public.")
+    )
+
+
+def keep_private(project: Project) -> Decision:
+    """Asked of anything that would let data out other than by a copy: an ACL, a temporary URL."""
+    if project.in_sid:
+        return forbid("nothing_public", "Nothing in a sid project is public: use POST /v3/copies.")
+    return ALLOW
+
+
+def same_account(source: str, destination: str) -> Decision:
+    """One token reaches one project, so a copy that is made with one token stays there."""
+    if source != destination:
+        return forbid("other_account", "A copy between projects is made with POST /v3/copies.")
+    return ALLOW

@@ -1,0 +1,1 @@
+"""What lasts: the database, encrypted blobs and their keys. Knows no policy."""

@@ -1,0 +1,106 @@
+"""Images, flavors, keypairs, servers and quotas."""
+
+from msgspec import field
+
+from storage.blobs import Blob
+from storage.database import Tx
+from storage.table import Row, Table, marks
+
+
+class Image(Row, frozen=True):
+    id: str
+    project_id: str
+    owner_id: str
+    created_at: float
+    updated_at: float
+    status: str = "queued"  # then `saving` while a disk is captured, and `active` with its blob
+    name: str | None = None
+    visibility: str = "private"
+    protected: bool = False
+    hidden: bool = False
+    disk_format: str | None = None
+    container_format: str | None = None
+    min_disk: int = 0
+    min_ram: int = 0
+    virtual_size: int | None = None
+    tags: list[str] = field(default_factory=list)
+    properties: dict[str, str] = field(default_factory=dict)
+    blob: Blob | None = None
+
+
+class Flavor(Row, frozen=True):
+    id: str
+    name: str
+    vcpus: int
+    ram: int  # MiB
+    disk: int  # GiB; 0 is the size of the image
+
+
+class Keypair(Row, frozen=True):
+    user_id: str
+    name: str
+    public_key: str
+    fingerprint: str
+    created_at: float
+
+
+class Server(Row, frozen=True):
+    id: str
+    project_id: str
+    owner_id: str
+    name: str
+    host: str
+    flavor: Flavor
+    image_id: str
+    disk_format: str
+    status: str
+    task: str | None  # the transition that is under way
+    created_at: float
+    updated_at: float
+    launched_at: float | None = None
+    fault: str | None = None
+    description: str | None = None
+    key_name: str | None = None
+    public_key: str | None = None
+    sealed_user_data: bytes | None = None
+    metadata: dict[str, str] = field(default_factory=dict)
+    blob: Blob | None = None  # the base disk; None only while a copy is being captured
+
+
+class Quota(Row, frozen=True):
+    project_id: str
+    resource: str
+    amount: int
+
+
+_NEWEST_FIRST = "created_at DESC, id"
+
+IMAGES = Table("images", Image, order=_NEWEST_FIRST)
+FLAVORS = Table("flavors", Flavor)
+KEYPAIRS = Table("keypairs", Keypair, ("user_id", "name"))
+SERVERS = Table("servers", Server, order=_NEWEST_FIRST)
+QUOTAS = Table("quotas", Quota, ("project_id", "resource"))
+
+
+def _in_projects(kinds: list[str]) -> str:
+    return f"""project_id IN (
+        SELECT id FROM projects WHERE kind IN ({marks(kinds)}) AND NOT destroying
+    ) ORDER BY {_NEWEST_FIRST}"""
+
+
+def servers_in(tx: Tx, project_kinds: list[str]) -> list[Server]:
+    return SERVERS.where(tx, _in_projects(project_kinds), *project_kinds)
+
+
+def images_in(tx: Tx, project_kinds: list[str]) -> list[Image]:
+    return IMAGES.where(tx, _in_projects(project_kinds), *project_kinds)
+
+
+def own_and_public_images(tx: Tx, project_id: str) -> list[Image]:
+    clause = f"project_id = ? OR visibility = 'public' ORDER BY {_NEWEST_FIRST}"
+    return IMAGES.where(tx, clause, project_id)
+
+
+def image_bytes(tx: Tx, project_id: str) -> int:
+    query = "SELECT coalesce(sum(virtual_size), 0) FROM images WHERE project_id = ?"
+    return int(tx.value(query, project_id))

@@ -1,0 +1,298 @@
+-- Times are seconds since 1970. Columns named in the plural, and `extra`, `metadata` and `flavor`,
+-- hold JSON. Five `blob_` columns in a row describe one encrypted file and its wrapped key.
+
+CREATE TABLE properties (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+
+-- Counts the commits that may have changed someone's access.
+CREATE TABLE access_epoch (value BIGINT NOT NULL);
+INSERT INTO access_epoch VALUES (0);
+
+-- Identity
+
+CREATE TABLE domains (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    enabled BOOLEAN NOT NULL,
+    destroying BOOLEAN NOT NULL,
+    extra TEXT NOT NULL
+);
+CREATE UNIQUE INDEX domains_name ON domains (lower(name));
+
+CREATE TABLE projects (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    domain_id TEXT NOT NULL REFERENCES domains,
+    parent_id TEXT NOT NULL, -- a project, or the domain
+    kind TEXT NOT NULL,
+    description TEXT NOT NULL,
+    enabled BOOLEAN NOT NULL,
+    destroying BOOLEAN NOT NULL,
+    extra TEXT NOT NULL
+);
+CREATE UNIQUE INDEX projects_name ON projects (domain_id, lower(name));
+CREATE INDEX projects_parent ON projects (parent_id);
+CREATE INDEX projects_kind ON projects (kind);
+
+CREATE TABLE users (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    domain_id TEXT NOT NULL REFERENCES domains,
+    description TEXT NOT NULL,
+    enabled BOOLEAN NOT NULL,
+    password_hash TEXT,
+    default_project_id TEXT,
+    extra TEXT NOT NULL
+);
+CREATE UNIQUE INDEX users_name ON users (domain_id, lower(name));
+
+-- What a deleted user brought or did still needs a name and an organization.
+CREATE TABLE former_users (id TEXT PRIMARY KEY, domain_id TEXT NOT NULL, label TEXT NOT NULL);
+
+CREATE TABLE user_groups (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    domain_id TEXT NOT NULL REFERENCES domains,
+    description TEXT NOT NULL,
+    extra TEXT NOT NULL
+);
+CREATE UNIQUE INDEX user_groups_name ON user_groups (domain_id, lower(name));
+
+CREATE TABLE group_members (
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    group_id TEXT NOT NULL REFERENCES user_groups ON DELETE CASCADE,
+    PRIMARY KEY (user_id, group_id)
+);
+CREATE INDEX group_members_group ON group_members (group_id);
+
+CREATE TABLE roles (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    extra TEXT NOT NULL
+);
+CREATE UNIQUE INDEX roles_name ON roles (lower(name));
+
+CREATE TABLE implications (
+    prior_id TEXT NOT NULL REFERENCES roles ON DELETE CASCADE,
+    implied_id TEXT NOT NULL REFERENCES roles ON DELETE CASCADE,
+    PRIMARY KEY (prior_id, implied_id)
+);
+
+-- Never on a sid or a sid project: see `seats` and `members`.
+CREATE TABLE grants (
+    actor_kind TEXT NOT NULL, -- user or group
+    actor_id TEXT NOT NULL,
+    target_kind TEXT NOT NULL, -- system, domain or project
+    target_id TEXT NOT NULL,
+    role_id TEXT NOT NULL REFERENCES roles ON DELETE CASCADE,
+    inherited BOOLEAN NOT NULL,
+    PRIMARY KEY (actor_id, target_id, role_id, inherited)
+);
+CREATE INDEX grants_target ON grants (target_id);
+
+CREATE TABLE tokens (
+    digest TEXT PRIMARY KEY,
+    parent_digest TEXT,
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    scope_kind TEXT,
+    scope_id TEXT,
+    methods TEXT NOT NULL,
+    audit_ids TEXT NOT NULL,
+    issued_at DOUBLE PRECISION NOT NULL,
+    expires_at DOUBLE PRECISION NOT NULL
+);
+CREATE INDEX tokens_parent ON tokens (parent_digest);
+CREATE INDEX tokens_user ON tokens (user_id);
+
+-- Sids. The next three tables hold ids alone and outlive the sid, so that its trail stays readable.
+
+CREATE TABLE sids (
+    id TEXT PRIMARY KEY, -- its domain's
+    status TEXT NOT NULL, -- pending, active or ended
+    is_default BOOLEAN NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL
+);
+
+CREATE TABLE seats (
+    sid_id TEXT NOT NULL REFERENCES sids,
+    organization TEXT NOT NULL,
+    holder_id TEXT REFERENCES users ON DELETE SET NULL,
+    accepted BOOLEAN NOT NULL,
+    PRIMARY KEY (sid_id, organization)
+);
+CREATE INDEX seats_organization ON seats (organization);
+CREATE INDEX seats_holder ON seats (holder_id);
+
+CREATE TABLE participations (
+    project_id TEXT NOT NULL,
+    organization TEXT NOT NULL,
+    sid_id TEXT NOT NULL REFERENCES sids,
+    PRIMARY KEY (project_id, organization)
+);
+CREATE INDEX participations_sid ON participations (sid_id, organization);
+
+CREATE TABLE experts (
+    sid_id TEXT NOT NULL REFERENCES sids,
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    PRIMARY KEY (sid_id, user_id)
+);
+CREATE INDEX experts_user ON experts (user_id);
+
+CREATE TABLE members (
+    project_id TEXT NOT NULL REFERENCES projects,
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    sid_id TEXT NOT NULL REFERENCES sids,
+    role TEXT NOT NULL CHECK (role IN ('member', 'reader')),
+    PRIMARY KEY (project_id, user_id)
+);
+CREATE INDEX members_user ON members (user_id);
+
+CREATE TABLE events (
+    position BIGINT PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    time DOUBLE PRECISION NOT NULL,
+    sid_id TEXT NOT NULL,
+    project_id TEXT,
+    actor_id TEXT,
+    action TEXT NOT NULL,
+    denial TEXT, -- the reason, if it was refused
+    details TEXT NOT NULL, -- ids and hashes
+    sealed_names BLOB -- under the key of the project, or else of the sid
+);
+CREATE INDEX events_sid ON events (sid_id, position);
+CREATE INDEX events_project ON events (project_id, position);
+
+-- Objects
+
+CREATE TABLE accounts (
+    project_id TEXT PRIMARY KEY REFERENCES projects ON DELETE CASCADE,
+    created_at DOUBLE PRECISION NOT NULL,
+    metadata TEXT NOT NULL
+);
+
+CREATE TABLE containers (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    metadata TEXT NOT NULL,
+    object_count BIGINT NOT NULL,
+    bytes_used BIGINT NOT NULL,
+    UNIQUE (project_id, name)
+);
+
+CREATE TABLE objects (
+    container_id TEXT NOT NULL REFERENCES containers,
+    name TEXT NOT NULL,
+    owner_id TEXT NOT NULL,
+    modified_at DOUBLE PRECISION NOT NULL,
+    content_type TEXT NOT NULL,
+    headers TEXT NOT NULL,
+    metadata TEXT NOT NULL,
+    blob_id TEXT NOT NULL,
+    blob_key BLOB NOT NULL,
+    blob_size BIGINT NOT NULL,
+    blob_md5 TEXT NOT NULL,
+    blob_sha256 TEXT NOT NULL,
+    PRIMARY KEY (container_id, name)
+);
+CREATE INDEX objects_blob ON objects (blob_id);
+
+-- Images and compute
+
+CREATE TABLE images (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    updated_at DOUBLE PRECISION NOT NULL,
+    status TEXT NOT NULL,
+    name TEXT,
+    visibility TEXT NOT NULL,
+    protected BOOLEAN NOT NULL,
+    hidden BOOLEAN NOT NULL,
+    disk_format TEXT,
+    container_format TEXT,
+    min_disk BIGINT NOT NULL,
+    min_ram BIGINT NOT NULL,
+    virtual_size BIGINT,
+    tags TEXT NOT NULL,
+    properties TEXT NOT NULL,
+    blob_id TEXT,
+    blob_key BLOB,
+    blob_size BIGINT,
+    blob_md5 TEXT,
+    blob_sha256 TEXT
+);
+CREATE INDEX images_project ON images (project_id);
+CREATE INDEX images_visibility ON images (visibility);
+CREATE INDEX images_blob ON images (blob_id);
+
+CREATE TABLE flavors (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    vcpus BIGINT NOT NULL,
+    ram BIGINT NOT NULL,
+    disk BIGINT NOT NULL
+);
+
+CREATE TABLE keypairs (
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    public_key TEXT NOT NULL,
+    fingerprint TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    PRIMARY KEY (user_id, name)
+);
+
+-- A server keeps its own flavor and its own hold on the base disk, so it outlives both.
+CREATE TABLE servers (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects,
+    owner_id TEXT NOT NULL,
+    name TEXT NOT NULL,
+    host TEXT NOT NULL,
+    flavor TEXT NOT NULL,
+    image_id TEXT NOT NULL,
+    disk_format TEXT NOT NULL,
+    status TEXT NOT NULL,
+    task TEXT,
+    created_at DOUBLE PRECISION NOT NULL,
+    updated_at DOUBLE PRECISION NOT NULL,
+    launched_at DOUBLE PRECISION,
+    fault TEXT,
+    description TEXT,
+    key_name TEXT,
+    public_key TEXT,
+    sealed_user_data BLOB,
+    metadata TEXT NOT NULL,
+    blob_id TEXT,
+    blob_key BLOB,
+    blob_size BIGINT,
+    blob_md5 TEXT,
+    blob_sha256 TEXT
+);
+CREATE INDEX servers_project ON servers (project_id);
+CREATE INDEX servers_blob ON servers (blob_id);
+
+CREATE TABLE quotas (
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    resource TEXT NOT NULL,
+    amount BIGINT NOT NULL,
+    PRIMARY KEY (project_id, resource)
+);
+
+-- Ids alone: a job outlives what it destroys.
+CREATE TABLE jobs (
+    id TEXT PRIMARY KEY,
+    kind TEXT NOT NULL,
+    target_id TEXT NOT NULL,
+    user_id TEXT,
+    arguments TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    status TEXT NOT NULL, -- running, done or failed
+    error TEXT
+);
+CREATE INDEX jobs_status ON jobs (status, created_at);

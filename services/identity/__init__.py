@@ -1,0 +1,1 @@
+"""Organizations, their people and projects, and the tokens that they act with."""

@@ -1,0 +1,58 @@
+"""Tells each sid what is done to the accounts that it depends on.
+
+The cloud admin can reset a member's password or mint an admin. We cannot stop that, but it shows.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from services.audit.trail import Subject
+from services.identity import facts
+from services.operation import Op
+from sid.facts import ADMIN
+from storage import sids
+from storage.identity import GRANTS, GROUP_MEMBERS, ROLES, User
+from storage.sids import MEMBERS
+
+
+def sids_of(op: Op, organization: str) -> list[Subject]:
+    return [
+        Subject(sid.id)
+        for status in (sids.PENDING, sids.ACTIVE)
+        for sid in sids.sids_of(op.tx, organization, status)
+    ]
+
+
+def record_change(op: Op, user: User, action: str) -> None:
+    """In the trails that already know of this user, and in no other."""
+    person = facts.person(op.tx, user)
+    subjects = [Subject(sid) for sid in person.expert_in]
+    if person.seats or user.id in _admins(op, user.domain_id):
+        subjects += sids_of(op, user.domain_id)
+    subjects += [Subject(m.sid_id, m.project_id) for m in MEMBERS.find(op.tx, user_id=user.id)]
+    for subject in subjects:
+        op.record(subject, action, user_id=user.id)
+
+
+@contextmanager
+def watching_admins(op: Op, organization: str) -> Iterator[None]:
+    """Record whoever gains or loses admin on an organization within the block, by any route."""
+    subjects = sids_of(op, organization)
+    before = _admins(op, organization) if subjects else set()
+    yield
+    after = _admins(op, organization) if subjects else set()
+    for user_id in sorted(before ^ after):
+        action = "account.admin_granted" if user_id in after else "account.admin_revoked"
+        for subject in subjects:
+            op.record(subject, action, user_id=user_id, organization=organization)
+
+
+def _admins(op: Op, organization: str) -> set[str]:
+    (admin,) = ROLES.find(op.tx, name=ADMIN)
+    users = set()
+    for grant in GRANTS.find(op.tx, target_id=organization, role_id=admin.id, inherited=False):
+        if grant.actor_kind == "user":
+            users.add(grant.actor_id)
+        else:
+            users |= {m.user_id for m in GROUP_MEMBERS.find(op.tx, group_id=grant.actor_id)}
+    return users

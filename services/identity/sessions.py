@@ -1,0 +1,101 @@
+"""What a token means right now. Tokens are opaque, stored hashed, and carry no roles.
+
+A session is good for exactly one access epoch. The cache is emptied by the commit that moves the
+epoch on, and every transaction checks the epoch again for itself.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+from services.audit.trail import Entry, subject_of
+from services.errors import UnauthenticatedError
+from services.identity import facts
+from sid.facts import Caller, Scope, System
+from storage.database import Database, Tx
+from storage.identity import DOMAINS, PROJECTS, TOKENS, USERS, Domain, Project, Role, Token, User
+
+_CACHED = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    epoch: int
+    token: Token
+    caller: Caller
+    user: User
+    home: Domain
+    roles: list[Role]
+    domain: Domain | None  # the scope, or the domain of the project that is
+    project: Project | None
+
+
+def digest_of(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="surrogatepass")).hexdigest()
+
+
+def bad_token() -> UnauthenticatedError:
+    return UnauthenticatedError("bad_token", "The token is unknown, expired or revoked.")
+
+
+def no_role() -> UnauthenticatedError:
+    return UnauthenticatedError(
+        "no_role", "You have no role on that scope, or it is disabled or does not exist."
+    )
+
+
+def load(tx: Tx, digest: str, now: float) -> Session:
+    token = TOKENS.get(tx, digest)
+    if token is None or token.expires_at <= now:
+        raise bad_token()
+    return resolve(tx, token, "token.use")
+
+
+def as_of(tx: Tx, session: Session) -> Session:
+    """The session as this transaction sees it. A request that began in time does not expire."""
+    if session.epoch == tx.access_epoch():
+        return session
+    return load(tx, session.token.digest, session.token.issued_at)
+
+
+def resolve(tx: Tx, token: Token, action: str) -> Session:
+    user = USERS.one(tx, token.user_id)
+    home = DOMAINS.one(tx, user.domain_id)
+    if not (user.enabled and home.enabled):
+        raise bad_token()
+    person = facts.person(tx, user)
+    scope: Scope | None = System() if token.scope_kind == "system" else None
+    domain = project = None
+    if token.scope_kind == "project" and (project := PROJECTS.get(tx, token.scope_id)):
+        scope, domain = facts.project(tx, project), DOMAINS.one(tx, project.domain_id)
+    elif token.scope_kind == "domain" and (domain := DOMAINS.get(tx, token.scope_id)):
+        scope = facts.domain(tx, domain.id)
+    usable = all(row.enabled for row in (domain, project) if row)
+    roles = facts.roles_on(tx, person, scope) if scope and usable else []
+    if token.scope_kind and not roles:
+        error = no_role()
+        if subject := subject_of(scope):
+            error.denial = Entry(subject, user.id, action, denial=error.reason)
+        raise error
+    caller = Caller(person, scope, frozenset(role.name for role in roles))
+    return Session(tx.access_epoch(), token, caller, user, home, roles, domain, project)
+
+
+class Sessions:
+    """The cache."""
+
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self._epoch = db.access_epoch
+        self._by_digest: dict[str, Session] = {}
+
+    def get(self, digest: str) -> Session | None:
+        if self._epoch != self._db.access_epoch:
+            self._epoch = self._db.access_epoch
+            self._by_digest.clear()
+        return self._by_digest.get(digest)
+
+    def put(self, session: Session) -> None:
+        if session.epoch == self._epoch:
+            if len(self._by_digest) >= _CACHED:
+                del self._by_digest[next(iter(self._by_digest))]
+            self._by_digest[session.token.digest] = session

@@ -1,0 +1,161 @@
+"""Images: `queued` until their data arrives, then `active`, and their data never changes."""
+
+import uuid
+from collections.abc import AsyncIterable, Callable
+from contextlib import AbstractAsyncContextManager
+
+from msgspec.structs import replace
+
+from services import limits, quotas, resources, transfers
+from services.errors import ConflictError, ForbiddenError, invalid, missing, unsupported
+from services.images import inspection
+from services.operation import Context, Op, Work, downloads, reads, writes
+from sid import identity, operations
+from sid.facts import MEMBER, Kind, Project
+from storage import compute
+from storage.blobs import Blob, Reader
+from storage.compute import IMAGES, Image
+
+QUEUED, SAVING, ACTIVE = "queued", "saving", "active"
+
+Edit = Callable[[Image], Image]  # only what `_edited` takes from its result counts
+
+
+def blank(op: Op, project: Project) -> Image:
+    return Image(str(uuid.uuid4()), project.id, op.actor, op.now, op.now)
+
+
+def find(op: Op, image_id: str, action: str | None = None) -> tuple[Image, Project]:
+    if (image := IMAGES.get(op.tx, image_id)) is None:
+        raise missing("image")
+    return image, resources.holder(op, image, action)
+
+
+def _edited(op: Op, project: Project, old: Image, edit: Edit) -> Image:
+    new = edit(old)
+    if new.visibility != old.visibility:
+        if new.visibility in ("public", "community"):
+            op.require(operations.publish(op.caller, project))
+        if new.visibility not in ("public", "private", "shared"):
+            raise unsupported("a `visibility` other than private, shared or public")
+    if new.disk_format not in (None, *inspection.FORMATS):
+        raise unsupported("a `disk_format` other than raw or qcow2")
+    if new.container_format not in (None, "bare"):
+        raise unsupported("a `container_format` other than bare")
+    formats = new.disk_format, new.container_format
+    if old.status != QUEUED and formats != (old.disk_format, old.container_format):
+        raise ForbiddenError("read_only", "An image's formats are fixed once it has data.")
+    if not (0 <= new.min_disk < 2**31 and 0 <= new.min_ram < 2**31):
+        raise invalid("`min_disk` and `min_ram` must be between 0 and 2147483647.")
+    if len(new.tags) > limits.PROPERTIES:
+        raise invalid(f"An image may have at most {limits.PROPERTIES} `tags`.")
+    op.names["image"] = new.name or ""
+    return replace(
+        old,
+        updated_at=op.now,
+        name=limits.name(new.name) if new.name else None,
+        visibility=new.visibility,
+        protected=new.protected,
+        hidden=new.hidden,
+        disk_format=new.disk_format,
+        container_format=new.container_format,
+        min_disk=new.min_disk,
+        min_ram=new.min_ram,
+        tags=sorted({limits.name(tag, field="tags") for tag in new.tags}),
+        properties=limits.properties(new.properties, limits.DESCRIPTION, "properties"),
+    )
+
+
+@writes("image.create")
+def create(op: Op, edit: Edit) -> Image:
+    project = resources.own_project(op)
+    image = IMAGES.insert(op.tx, _edited(op, project, blank(op, project), edit))
+    op.details["image_id"] = image.id
+    return image
+
+
+@reads("image.list")
+def search(op: Op) -> list[Image]:
+    if op.caller.cloud_admin:
+        op.require(identity.cloud_admin(op.caller))
+        return compute.images_in(op.tx, [Kind.ORDINARY, Kind.OPERATOR])
+    return compute.own_and_public_images(op.tx, resources.own_project(op).id)
+
+
+@reads("image.show")
+def show(op: Op, image_id: str) -> Image:
+    return find(op, image_id)[0]
+
+
+@writes("image.update")
+def update(op: Op, image_id: str, edit: Edit) -> Image:
+    image, project = find(op, image_id)
+    return IMAGES.put(op.tx, _edited(op, project, image, edit))
+
+
+@writes("image.delete")
+def delete(op: Op, image_id: str) -> None:
+    image, _ = find(op, image_id)
+    if image.protected:
+        raise ForbiddenError("protected", "The image is protected; unprotect it first.")
+    IMAGES.delete(op.tx, id=image_id)
+    op.release(image.blob)
+
+
+async def upload(
+    context: Context, image_id: str, size: int | None, content: AsyncIterable[bytes]
+) -> None:
+    cloud = context.cloud
+    async with cloud.leases.hold(context.session, MEMBER):
+        project_id, disk_format, room = await _admit(context, image_id)
+        transfers.check_size(size or 0, room)
+        disk = inspection.Inspected(disk_format, content)
+        async with transfers.received(cloud, project_id, disk, room) as blob:
+            await _store(context, image_id, disk_format, blob, disk.virtual_size)
+
+
+def _awaiting_data(op: Op, image_id: str) -> Image:
+    image, _ = find(op, image_id)
+    if image.status != QUEUED:
+        raise ConflictError("has_data", "An image gets its data once; create another image.")
+    return image
+
+
+@reads("image.upload")
+def _admit(op: Op, image_id: str) -> tuple[str, str, int | None]:
+    image = _awaiting_data(op, image_id)
+    if not (image.disk_format and image.container_format):
+        raise invalid("Set `disk_format` and `container_format` before you upload.")
+    return image.project_id, image.disk_format, quotas.room(op, image.project_id)
+
+
+@writes("image.upload")
+def _store(op: Op, image_id: str, inspected_as: str, blob: Blob, virtual_size: int) -> None:
+    image = _awaiting_data(op, image_id)
+    if image.disk_format != inspected_as:
+        raise ConflictError("format_changed", "`disk_format` was changed during the upload.")
+    activate(op, image, blob, virtual_size)
+    op.details |= {"sha256": blob.sha256, "size": blob.size}
+
+
+def activate(work: Work, image: Image, blob: Blob, virtual_size: int) -> None:
+    quotas.check_bytes(work, image.project_id, virtual_size)
+    active = replace(
+        image, status=ACTIVE, updated_at=work.now, virtual_size=virtual_size, blob=blob
+    )
+    IMAGES.put(work.tx, active)
+
+
+def download(
+    context: Context, image_id: str
+) -> AbstractAsyncContextManager[tuple[Image, Reader | None]]:
+    """There is no reader while the image has no data."""
+    return transfers.sending(context, lambda: _download(context, image_id))
+
+
+@downloads("image.download")
+def _download(op: Op, image_id: str) -> tuple[Image, str, Blob | None]:
+    image, _ = find(op, image_id)
+    if image.blob:
+        op.details |= {"sha256": image.blob.sha256, "size": image.blob.size}
+    return image, image.project_id, image.blob

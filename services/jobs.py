@@ -1,0 +1,112 @@
+"""Runs stored jobs. Those with one target run in order; any that a crash cut short runs again.
+
+A job starts over from its first step, so each step must be safe to repeat.
+"""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from services.errors import CloudError
+from storage.jobs import DONE, FAILED, JOBS, RUNNING, Job
+
+if TYPE_CHECKING:
+    from services.cloud import Cloud
+
+log = logging.getLogger(__name__)
+
+_LONGEST_PAUSE = 30.0
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    steps: Sequence[Callable[["Cloud", Job], Awaitable[None]]]
+    # Given the cause of a failure. Without it there is no way back, and the job is tried for ever.
+    undo: Callable[["Cloud", Job, str], Awaitable[None]] | None = None
+
+
+class Jobs:
+    _cloud: "Cloud"
+
+    def __init__(self, plans: Mapping[str, Plan]) -> None:
+        self._plans = plans
+        self._running: dict[str, tuple[Job, asyncio.Task[None]]] = {}
+        self._closing = False
+
+    async def resume(self, cloud: "Cloud") -> None:
+        self._cloud = cloud
+        for job in await cloud.db.read(lambda tx: JOBS.find(tx, status=RUNNING)):
+            self.launch(job)
+
+    def launch(self, job: Job) -> None:
+        if self._closing:
+            return
+        task = asyncio.create_task(self._run(job, self._tasks_on([job.target_id])))
+        self._running[job.id] = (job, task)
+        task.add_done_callback(lambda _: self._running.pop(job.id))
+
+    async def wait(self, job: Job, seconds: float) -> Job:
+        """The job as it is when it ends, or when the time is up."""
+        if job.id in self._running:
+            await asyncio.wait([self._running[job.id][1]], timeout=seconds)
+        return await self._cloud.db.read(lambda tx: JOBS.one(tx, job.id))
+
+    async def cancel(self, target_ids: Collection[str]) -> None:
+        """Stop and undo the jobs on these targets, which are about to be destroyed."""
+        jobs = [job for job, _ in self._running.values() if job.target_id in target_ids]
+        await stop(self._tasks_on(target_ids))
+        for job in jobs:
+            if (await self.wait(job, 0)).status == RUNNING:
+                await self._fail(job, "Its project was destroyed.")
+
+    async def close(self) -> None:
+        """Jobs that are cut short stay stored as running, for the next start."""
+        self._closing = True
+        await stop([task for _, task in self._running.values()])
+
+    def _tasks_on(self, target_ids: Collection[str]) -> list[asyncio.Task[None]]:
+        return [task for job, task in self._running.values() if job.target_id in target_ids]
+
+    async def _run(self, job: Job, earlier: list[asyncio.Task[None]]) -> None:
+        if earlier:
+            await asyncio.wait(earlier)
+        pause = 0.1
+        while True:
+            try:
+                return await self._attempt(job)
+            except Exception:
+                log.exception("job %s (%s) failed and will be tried again", job.id, job.kind)
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    async def _attempt(self, job: Job) -> None:
+        plan = self._plans[job.kind]
+        try:
+            for step in plan.steps:
+                await step(self._cloud, job)
+        except Exception as error:
+            if plan.undo is None:
+                raise
+            if isinstance(error, CloudError):
+                await self._fail(job, error.message)
+            else:
+                log.exception("job %s (%s) failed", job.id, job.kind)
+                await self._fail(job, f"An internal error; the log names job {job.id}.")
+        else:
+            await self._cloud.db.write(lambda tx: JOBS.put(tx, replace(job, status=DONE)))
+
+    async def _fail(self, job: Job, cause: str) -> None:
+        if undo := self._plans[job.kind].undo:
+            await undo(self._cloud, job, cause)
+        failed = replace(job, status=FAILED, error=cause)
+        await self._cloud.db.write(lambda tx: JOBS.put(tx, failed))
+
+
+async def stop(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,56 @@
+"""How large users' input may be, and what text may hold. `docs/limits.md` states the same."""
+
+import re
+from collections.abc import Mapping
+
+from services.errors import invalid
+
+SHORT_NAME = 64  # characters, of a domain, project, sid or sip
+NAME = 255  # characters, of anything else but an object or container
+DESCRIPTION = 4096
+PASSWORD = 4096
+EXTRA_BYTES = 16 * 1024  # of the attributes that a client invents for an identity record
+PROJECT_DEPTH = 5
+ORGANIZATIONS = 256  # in one sid
+
+CONTAINER_NAME_BYTES = 256
+OBJECT_NAME_BYTES = 1024
+BLOB_BYTES = 2**40  # of one object or image
+LISTING = 10_000
+META_COUNT = 90
+META_NAME_BYTES = 128
+META_VALUE_BYTES = 256
+META_BYTES = 4096
+HEADER_BYTES = 8192
+
+PROPERTIES = 128  # of an image or a server; also an image's tags
+USER_DATA = 65_535  # characters of Base64
+KEYPAIRS = 100  # of one user
+COPY_OBJECTS = 100_000  # in one copy
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def name(value: str, longest: int = NAME, field: str = "name") -> str:
+    """Names are shown to other organizations, so none may hide or reorder the text around it."""
+    value = value.strip()
+    if not 1 <= len(value) <= longest:
+        raise invalid(f"`{field}` must have 1 to {longest} characters.")
+    if _CONTROL.search(value):
+        raise invalid(f"`{field}` must not contain control characters.")
+    return value
+
+
+def text(value: str, longest: int = DESCRIPTION, field: str = "description") -> str:
+    if len(value) > longest or "\0" in value:
+        raise invalid(f"`{field}` must have at most {longest} characters, none of them NUL.")
+    return value
+
+
+def properties(values: Mapping[str, str], longest: int, field: str) -> dict[str, str]:
+    if len(values) > PROPERTIES:
+        raise invalid(f"`{field}` may have at most {PROPERTIES} entries.")
+    return {
+        name(key, field=f"{field} key"): text(value, longest, f"{field} value")
+        for key, value in values.items()
+    }

@@ -1,0 +1,1 @@
+"""Containers and the objects in them."""

@@ -1,0 +1,187 @@
+"""Objects. An upload is authorized before its first byte, and again in the write that stores it."""
+
+from collections.abc import AsyncIterable, Callable, Mapping
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from services import quotas, resources, transfers
+from services.errors import ChecksumError, PreconditionError, missing
+from services.identity import facts
+from services.objects import containers, naming
+from services.operation import Context, Op, downloads, reads, writes
+from sid import operations
+from sid.facts import MEMBER
+from storage import objects
+from storage.blobs import Blob, Reader
+from storage.objects import OBJECTS, Container, Object
+
+
+@dataclass(frozen=True, slots=True)
+class Address:
+    project_id: str
+    container: str
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Description:
+    content_type: str
+    headers: dict[str, str]
+    metadata: Mapping[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Expected:
+    """What the uploader says of the upload, all of it optional."""
+
+    size: int | None = None
+    digests: Mapping[str, str] = field(default_factory=dict)  # by the names md5 and sha256
+    new: bool = False  # it must not replace anything
+
+
+@dataclass(frozen=True, slots=True)
+class ObjectView:
+    object: Object
+    owner: str  # name@domain
+
+
+def _slot(op: Op, address: Address, action: str | None = None) -> tuple[Container, Object | None]:
+    """The container and what it has under that name, on which this operation is allowed."""
+    project = resources.account(op, address.project_id)
+    container = containers.find(op, project, address.container)
+    op.names["object"] = naming.object_name(address.name)
+    present = OBJECTS.get(op.tx, container.id, address.name)
+    if present:
+        op.details |= {"sha256": present.blob.sha256, "size": present.blob.size}
+    owners = [container.owner_id, *([present.owner_id] if present else [])]
+    op.require(resources.permission(op, action or op.action, project, *owners))
+    return container, present
+
+
+def find(op: Op, address: Address, action: str | None = None) -> tuple[Container, Object]:
+    container, present = _slot(op, address, action)
+    if present is None:
+        raise missing("object")
+    return container, present
+
+
+def _view(op: Op, found: Object) -> ObjectView:
+    return ObjectView(found, facts.label(op.tx, found.owner_id))
+
+
+async def upload(
+    context: Context,
+    address: Address,
+    description: Description,
+    expected: Expected,
+    content: AsyncIterable[bytes],
+) -> ObjectView:
+    cloud = context.cloud
+    async with cloud.leases.hold(context.session, MEMBER):
+        room = await _admit(context, address, description, expected)
+        async with transfers.received(cloud, address.project_id, content, room) as blob:
+            for name, digest in expected.digests.items():
+                if digest.lower() != getattr(blob, name):
+                    raise ChecksumError("checksum", f"The content does not have the {name} given.")
+            return await _store(context, address, description, expected, blob)
+
+
+def _room_for(op: Op, address: Address, expected: Expected, present: Object | None) -> int | None:
+    if present and expected.new:
+        raise PreconditionError("exists", "The object exists, and was not to be replaced.")
+    return quotas.room(op, address.project_id, freed=present.blob.size if present else 0)
+
+
+@reads("object.create")
+def _admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
+    room = _room_for(op, address, expected, _slot(op, address)[1])
+    naming.merged({}, description.metadata)
+    transfers.check_size(expected.size or 0, room)
+    return room
+
+
+def _put(
+    op: Op, address: Address, description: Description, expected: Expected, blob: Blob
+) -> ObjectView:
+    container, present = _slot(op, address)
+    transfers.check_size(blob.size, _room_for(op, address, expected, present))
+    new = Object(
+        container.id,
+        address.name,
+        op.actor,
+        op.now,
+        description.content_type,
+        description.headers,
+        naming.merged({}, description.metadata),
+        blob,
+    )
+    objects.change_objects(op.tx, container, remove=[present] if present else [], add=[new])
+    op.details |= {"sha256": blob.sha256, "size": blob.size}
+    if present:
+        op.details["replaced_sha256"] = present.blob.sha256
+        op.release(present.blob)
+    return _view(op, new)
+
+
+_store = writes("object.create")(_put)
+
+
+@writes("object.create")
+def copy(
+    op: Op, source: Address, destination: Address, changes: Description, *, fresh: bool
+) -> ObjectView:
+    """Within one project, with a new description on top of the old one, or in its place."""
+    op.require(operations.same_account(source.project_id, destination.project_id))
+    _, found = find(op, source, "object.download")
+    description = Description(
+        changes.content_type or found.content_type,
+        found.headers | changes.headers,
+        changes.metadata if fresh else {**found.metadata, **changes.metadata},
+    )
+    return _put(op, destination, description, Expected(), found.blob)
+
+
+@reads("object.show")
+def show(op: Op, address: Address) -> ObjectView:
+    return _view(op, find(op, address)[1])
+
+
+def download(
+    context: Context, address: Address, wanted: Callable[[Object], bool]
+) -> AbstractAsyncContextManager[tuple[ObjectView, Reader | None]]:
+    """There is no reader, and no download to record, if the object turns out not to be `wanted`."""
+    return transfers.sending(context, lambda: _download(context, address, wanted))
+
+
+@downloads("object.download")
+def _download(
+    op: Op, address: Address, wanted: Callable[[Object], bool]
+) -> tuple[ObjectView, str, Blob | None]:
+    _, found = find(op, address)
+    if not wanted(found):
+        op.about(None)
+        return _view(op, found), address.project_id, None
+    return _view(op, found), address.project_id, found.blob
+
+
+@writes("object.update")
+def update(op: Op, address: Address, description: Description) -> None:
+    """Replaces all its metadata. An empty content type leaves that as it is."""
+    _, found = find(op, address)
+    changed = replace(
+        found,
+        modified_at=op.now,
+        content_type=description.content_type or found.content_type,
+        headers=description.headers,
+        metadata=naming.merged({}, description.metadata),
+    )
+    OBJECTS.put(op.tx, changed)
+
+
+@writes("object.delete")
+def delete(op: Op, address: Address) -> None:
+    container, found = find(op, address)
+    objects.change_objects(op.tx, container, remove=[found])
+    op.release(found.blob)

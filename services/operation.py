@@ -1,0 +1,176 @@
+"""An operation: decide, change and record, in one transaction.
+
+A service is a plain function of an `Op`. `reads` or `writes` names its action and turns it into a
+coroutine of a `Context`. It fails if it ends without having asked `sid` for a decision. If it says
+that it is about a sid, its change or its refusal enters that sid's trail without further ado.
+"""
+
+import functools
+import uuid
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, field
+from typing import Any, Concatenate, NoReturn, ParamSpec, Protocol, TypeVar
+
+from services.audit import trail
+from services.audit.trail import Entry, Subject
+from services.cloud import Cloud
+from services.errors import CloudError, refusal
+from services.identity import sessions
+from services.identity.sessions import Session
+from sid.decision import Decision
+from sid.facts import Scope, Sid
+from storage.blobs import Blob
+from storage.database import Tx
+from storage.jobs import JOBS, Job
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+@dataclass(slots=True)
+class Context:
+    """One request: who makes it, and which actions have been decided for it."""
+
+    cloud: Cloud
+    session: Session
+    decided: set[str] = field(default_factory=set)
+
+
+class Work:
+    """A transaction of the cloud's own, on nobody's behalf."""
+
+    actor: str | None = None
+
+    def __init__(self, cloud: Cloud, tx: Tx) -> None:
+        self.cloud = cloud
+        self.tx = tx
+        self.now = cloud.clock()
+
+    def record(
+        self,
+        subject: Subject | None,
+        action: str,
+        names: dict[str, str] | None = None,
+        **details: object,
+    ) -> None:
+        """Add an event to a sid's trail. `details` stay in clear: ids, numbers and hashes alone."""
+        if subject:
+            entry = Entry(subject, self.actor, action, details, names or {})
+            trail.append(self.tx, self.cloud.keys, self.now, entry)
+
+    def start_job(self, kind: str, target_id: str, **ids: str) -> Job:
+        job = JOBS.insert(self.tx, Job(new_id(), kind, target_id, self.actor, ids, self.now))
+        self.tx.after_commit(lambda: self.cloud.jobs.launch(job))
+        return job
+
+    def release(self, *blobs: Blob | None) -> None:
+        """A row that referred to each of these is gone."""
+        if ids := [blob.id for blob in blobs if blob]:
+            self.tx.after_commit(lambda: self.cloud.collector.offer(ids))
+
+
+class Op(Work):
+    """A transaction on behalf of a caller, whose access is as of this transaction."""
+
+    def __init__(self, context: Context, tx: Tx, action: str) -> None:
+        super().__init__(context.cloud, tx)
+        self.action = action
+        self.session = sessions.as_of(tx, context.session)
+        self.caller = self.session.caller
+        self.actor: str = self.caller.user.id
+        self.decided = False
+        self.subject: Subject | None = None
+        self.details: dict[str, object] = {}
+        self.names: dict[str, str] = {}
+
+    def about(self, target: Scope | Sid | None, **details: object) -> None:
+        """Say what this operation concerns, before asking for the decision."""
+        self.subject = trail.subject_of(target)
+        self.details |= details
+
+    def require(self, decision: Decision) -> None:
+        if not decision:
+            self.refuse(decision)
+        self.decided = True
+
+    def refuse(self, decision: Decision) -> NoReturn:
+        error = refusal(decision)
+        if subject := self.subject:
+            details, names = self.details, self.names
+        else:  # a sid's token, tried on something outside, which its trail must not name
+            subject, details, names = trail.subject_of(self.caller.scope), {}, {}
+        if subject:
+            error.denial = Entry(subject, self.actor, self.action, details, names, decision.reason)
+        raise error
+
+
+async def transact(cloud: Cloud, work: Callable[[Tx], T], *, write: bool) -> T:
+    """A refusal undoes all of `work`, and is in the trail before anyone hears of it."""
+    try:
+        return await (cloud.db.write(work) if write else cloud.db.read(work))
+    except CloudError as error:
+        if denial := error.denial:
+            await cloud.db.write(lambda tx: trail.append(tx, cloud.keys, cloud.clock(), denial))
+        raise
+
+
+async def work(cloud: Cloud, function: Callable[[Work], T]) -> T:
+    return await cloud.db.write(lambda tx: function(Work(cloud, tx)))
+
+
+async def authenticate(cloud: Cloud, secret: str) -> Session:
+    digest, now = sessions.digest_of(secret), cloud.clock()
+    session = cloud.sessions.get(digest)
+    if session is None or session.token.expires_at <= now:
+        session = await transact(cloud, lambda tx: sessions.load(tx, digest, now), write=False)
+        cloud.sessions.put(session)
+    return session
+
+
+class _Decorator(Protocol):
+    def __call__(
+        self, function: Callable[Concatenate[Op, P], T], /
+    ) -> Callable[Concatenate[Context, P], Coroutine[Any, Any, T]]: ...
+
+
+def _operation(action: str, needs_writer: Callable[[Context], bool]) -> _Decorator:
+    def decorate(
+        function: Callable[Concatenate[Op, P], T], /
+    ) -> Callable[Concatenate[Context, P], Coroutine[Any, Any, T]]:
+        @functools.wraps(function)
+        async def perform(context: Context, /, *args: P.args, **kwargs: P.kwargs) -> T:
+            write = needs_writer(context)
+
+            def run(tx: Tx) -> T:
+                op = Op(context, tx, action)
+                result = function(op, *args, **kwargs)
+                if not op.decided:
+                    raise RuntimeError(f"{action} ended without a decision")
+                if write:
+                    op.record(op.subject, op.action, op.names, **op.details)
+                return result
+
+            result = await transact(context.cloud, run, write=write)
+            context.decided.add(action)
+            return result
+
+        return perform
+
+    return decorate
+
+
+def reads(action: str) -> _Decorator:
+    return _operation(action, lambda context: False)
+
+
+def writes(action: str) -> _Decorator:
+    return _operation(action, lambda context: True)
+
+
+def downloads(action: str) -> _Decorator:
+    """A read of contents, which a sid records."""
+    return _operation(action, lambda context: context.session.caller.sid is not None)

@@ -1,0 +1,60 @@
+"""The authorizing step for what projects hold: containers, objects, images and servers."""
+
+from services.identity import facts, lookup
+from services.operation import Op
+from sid import operations
+from sid.decision import Decision
+from sid.facts import Person, Project
+from storage.compute import Image, Server
+from storage.identity import PROJECTS
+
+
+def scope_of(op: Op) -> Project:
+    """The project of the caller's token, where new things are made and listed."""
+    if not isinstance(op.caller.scope, Project):
+        op.refuse(operations.NEEDS_PROJECT)
+    op.about(op.caller.scope)
+    return op.caller.scope
+
+
+def permission(op: Op, action: str, project: Project, *owner_ids: str) -> Decision:
+    owners = _owners(op, action, project, *owner_ids)
+    return operations.permits(op.caller, action, project.id, *owners)
+
+
+def own_project(op: Op) -> Project:
+    """The token's project, in which the caller may perform this operation."""
+    project = scope_of(op)
+    op.require(permission(op, op.action, project))
+    return project
+
+
+def account(op: Op, project_id: str) -> Project:
+    """The same for a project that the request names. Any other is refused, existing or not."""
+    scope = op.caller.scope
+    if not (isinstance(scope, Project) and scope.id == project_id):
+        if row := PROJECTS.get(op.tx, project_id):
+            op.about(facts.project(op.tx, row))
+        op.refuse(operations.NEEDS_PROJECT)
+    return own_project(op)
+
+
+def holder(op: Op, thing: Image | Server, action: str | None = None) -> Project:
+    """The project of an image or a server on which the caller may perform this operation."""
+    action = action or op.action
+    called = "image" if isinstance(thing, Image) else "server"
+    _, project = lookup.project(op, thing.project_id, called)
+    op.details[f"{called}_id"] = thing.id
+    op.names[called] = thing.name or ""
+    if isinstance(thing, Image) and thing.visibility == "public":
+        op.require(operations.public_image(op.caller, action, project))
+    else:
+        owners = _owners(op, action, project, thing.owner_id)
+        op.require(operations.permits_by_id(op.caller, action, project, *owners))
+    return project
+
+
+def _owners(op: Op, action: str, project: Project, *owner_ids: str) -> list[Person]:
+    """Not loaded where ownership restricts nothing."""
+    matters = project.in_sid and operations.PERMISSIONS[action].owned
+    return facts.owners(op.tx, op.caller.user, *owner_ids) if matters else []

@@ -1,0 +1,1 @@
+"""Sids and sips: forming them, filling them by copy, and destroying them."""

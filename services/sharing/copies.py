@@ -1,0 +1,295 @@
+"""Copies: all or nothing, checked at both ends, and recorded at each end that is in a sid.
+
+Blobs never change, so a copy shares the ciphertext and moves no bytes. Only a server's disk, which
+does change, has to be captured first; a job does that.
+"""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from services import limits, quotas, resources
+from services.audit.trail import subject_of
+from services.compute import guests, lifecycle, servers
+from services.errors import CloudError, ConflictError, TooLargeError, missing, refusal
+from services.identity.sessions import Session
+from services.images import images
+from services.objects import containers, naming
+from services.operation import Context, Op, new_id, reads, writes
+from sid import copies, visibility
+from sid.decision import ALLOW, Decision, conflict
+from sid.facts import Project
+from storage import objects
+from storage.compute import IMAGES, SERVERS, Server
+from storage.jobs import JOBS, Job
+from storage.objects import CONTAINERS, OBJECTS, Object, Window
+
+
+@dataclass(frozen=True, slots=True)
+class Objects:
+    """One object if `name` is given; else all in the container whose names start with `prefix`."""
+
+    container: str
+    name: str | None
+    prefix: str
+    new_container: str | None
+    new_name: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Disk:
+    type: str  # image or server
+    id: str
+    new_name: str | None
+
+
+@dataclass(slots=True)
+class Item:
+    type: str
+    source: dict[str, str]
+    destination: dict[str, str]
+    size: int
+    sha256: str | None  # of a server's disk, not known until it is captured
+    decision: Decision = ALLOW
+    refusal: CloudError | None = None  # set by a dry run
+
+
+@dataclass(slots=True)
+class Copy:
+    id: str = field(default_factory=new_id)
+    items: list[Item] = field(default_factory=list)
+    job: Job | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class _Ends:
+    source: Op
+    origin: Project
+    destination: Op
+    target: Project
+
+
+@dataclass(frozen=True, slots=True)
+class _Plan:
+    items: list[Item]
+    decision: Decision  # may the caller create this at the destination?
+    check_quota: Callable[[], None]
+    carry_out: Callable[[], Job | None]
+
+
+@reads("copy.create")
+def try_out(op: Op, source: Session, what: Objects | Disk) -> Copy:
+    """What would go, and what would be refused."""
+    ends, plan = _prepare(op, source, what)
+    decision = copies.route(op.caller.user, ends.origin, ends.target) and plan.decision
+    over_quota = None
+    try:
+        plan.check_quota()
+    except CloudError as error:
+        over_quota = error
+    for item in plan.items:
+        item.refusal = over_quota if (own := decision and item.decision) else refusal(own)
+    return Copy(items=plan.items)
+
+
+@writes("copy.create")
+def create(op: Op, source: Session, what: Objects | Disk) -> Copy:
+    ends, plan = _prepare(op, source, what)
+    guarded = ends.source if ends.origin.in_sid else op  # whose trail hears of a refusal
+    guarded.require(copies.route(op.caller.user, ends.origin, ends.target))
+    op.require(plan.decision)
+    for item in plan.items:
+        op.require(item.decision)
+    plan.check_quota()
+    copy = Copy(items=plan.items, job=plan.carry_out())
+    for item in plan.items:
+        _record(op, copy, item, "copy.out", ends.origin, ends.target, item.source)
+        _record(op, copy, item, "copy.in", ends.target, ends.origin, item.destination)
+    op.about(None)
+    return copy
+
+
+def _prepare(op: Op, session: Session, what: Objects | Disk) -> tuple[_Ends, _Plan]:
+    op.require(copies.one_user(session.caller, op.caller))
+    source = Op(Context(op.cloud, session), op.tx, op.action)
+    ends = _Ends(source, resources.scope_of(source), op, resources.scope_of(op))
+    if isinstance(what, Objects):
+        return ends, _plan_objects(ends, what)
+    return ends, (_plan_image if what.type == "image" else _plan_server)(ends, what)
+
+
+def _record(
+    op: Op, copy: Copy, item: Item, action: str, here: Project, there: Project, end: dict[str, str]
+) -> None:
+    """Each trail names its own end, and the other project if all its readers may know of it."""
+    names = {key: value for key, value in end.items() if not key.endswith("id")}
+    op.record(
+        subject_of(here),
+        action,
+        names,
+        copy_id=copy.id,
+        type=item.type,
+        size=item.size,
+        sha256=item.sha256,
+        other_project_id=there.id if visibility.named_in_trail(there, here) else None,
+        **{key: value for key, value in end.items() if key not in names},
+    )
+
+
+def _plan_objects(ends: _Ends, what: Objects) -> _Plan:
+    op, origin, target = ends.destination, ends.origin, ends.target
+    ends.source.require(resources.permission(ends.source, "object.download", origin))
+    source = containers.find(ends.source, origin, what.container)
+    chosen = _chosen(op, source, what)
+    name = naming.container_name(source.name if what.new_container is None else what.new_container)
+    container = CONTAINERS.first(op.tx, project_id=target.id, name=name)
+    new_name = None if what.new_name is None else naming.object_name(what.new_name)
+    op.names["container"] = name
+    items = []
+    for one in chosen:
+        item = Item(
+            "object",
+            {"container": source.name, "name": one.name},
+            {"container": name, "name": new_name or one.name},
+            one.blob.size,
+            one.blob.sha256,
+        )
+        if container and OBJECTS.get(op.tx, container.id, new_name or one.name):
+            item.decision = conflict(
+                "destination_exists", f"The destination already has {new_name or one.name}."
+            )
+        items.append(item)
+
+    def carry_out() -> None:
+        into = container
+        if into is None:
+            into = containers.add(op, target, name, {} if what.name else source.metadata)
+            op.record(op.subject, "container.create", op.names, container_id=into.id)
+        new = [
+            replace(
+                one,
+                container_id=into.id,
+                name=new_name or one.name,
+                owner_id=op.actor,
+                modified_at=op.now,
+                blob=op.cloud.blobs.share(one.blob, origin.id, target.id),
+            )
+            for one in chosen
+        ]
+        objects.change_objects(op.tx, into, add=new)
+
+    return _Plan(
+        items,
+        resources.permission(
+            op, "object.create", target, *([container.owner_id] if container else [])
+        ),
+        lambda: quotas.check_bytes(op, target.id, sum(item.size for item in items)),
+        carry_out,
+    )
+
+
+def _chosen(op: Op, container: objects.Container, what: Objects) -> list[Object]:
+    if what.name is not None:
+        if one := OBJECTS.get(op.tx, container.id, naming.object_name(what.name)):
+            return [one]
+        raise missing("object")
+    listed = objects.list_objects(op.tx, container, Window(limits.COPY_OBJECTS + 1, what.prefix))
+    if len(listed) > limits.COPY_OBJECTS:
+        raise TooLargeError(
+            "too_large", f"One copy takes at most {limits.COPY_OBJECTS} objects; use `prefix`."
+        )
+    return [one for one in listed if isinstance(one, Object)]
+
+
+def _plan_image(ends: _Ends, what: Disk) -> _Plan:
+    op, target = ends.destination, ends.target
+    image, _ = images.find(ends.source, what.id, "image.download")
+    if image.project_id != ends.origin.id and image.visibility != "public":
+        raise missing("image")
+    if not (blob := image.blob):
+        raise ConflictError("no_data", "The image has no data yet.")
+    name = image.name if what.new_name is None else limits.name(what.new_name)
+    item = Item(
+        "image",
+        {"id": image.id, "name": image.name or ""},
+        {"name": name or ""},
+        blob.size,
+        blob.sha256,
+    )
+
+    def carry_out() -> None:
+        new = replace(
+            image,
+            id=str(uuid.uuid4()),
+            project_id=target.id,
+            owner_id=op.actor,
+            created_at=op.now,
+            updated_at=op.now,
+            name=name,
+            visibility="private",
+            protected=False,
+            blob=op.cloud.blobs.share(blob, image.project_id, target.id),
+        )
+        item.destination["id"] = IMAGES.insert(op.tx, new).id
+
+    return _Plan(
+        [item],
+        resources.permission(op, "image.create", target),
+        lambda: quotas.check_bytes(op, target.id, image.virtual_size or 0),
+        carry_out,
+    )
+
+
+def _plan_server(ends: _Ends, what: Disk) -> _Plan:
+    """The copy arrives shut off, and its disk is also kept as a protected image."""
+    op, target = ends.destination, ends.target
+    server, _ = servers.find(ends.source, what.id, "server.snapshot")
+    if server.project_id != ends.origin.id:
+        raise missing("server")
+    if server.blob is None or server.task == "delete":
+        raise ConflictError("no_disk", "The server is still arriving, or is being deleted.")
+    name = server.name if what.new_name is None else limits.name(what.new_name)
+    source = {"id": server.id, "name": server.name}
+    item = Item("server", source, {"name": name}, server.blob.size, None)
+
+    def check_quota() -> None:
+        quotas.check_server(op, target.id, server.flavor)
+        quotas.check_bytes(op, target.id, item.size)
+
+    def carry_out() -> Job:
+        id = str(uuid.uuid4())
+        properties = {"image_type": "capture", "instance_uuid": id}
+        disk = f"{name[: limits.NAME - 5]}-disk"
+        image = servers.add_capture(op, target, server, disk, protected=True, properties=properties)
+        # The owner's key and user data stay behind: they are often secrets, and not on the disk.
+        new = Server(
+            id,
+            target.id,
+            op.actor,
+            name,
+            servers.HOST,
+            server.flavor,
+            image.id,
+            server.disk_format,
+            lifecycle.BUILD,
+            "arrive",
+            op.now,
+            op.now,
+            description=server.description,
+            metadata=server.metadata,
+        )
+        SERVERS.insert(op.tx, new)
+        item.destination |= {"id": id, "image_id": image.id}
+        return op.start_job(guests.CAPTURE, server.id, image_id=image.id, server_id=id)
+
+    return _Plan([item], resources.permission(op, "server.create", target), check_quota, carry_out)
+
+
+@reads("job.show")
+def show_job(op: Op, job_id: str) -> Job:
+    if (job := JOBS.get(op.tx, job_id)) is None:
+        raise missing("job")
+    op.require(visibility.sees_job(op.caller, job.user_id))
+    return job

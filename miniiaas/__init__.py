@@ -1,0 +1,1 @@
+"""What people touch: the wire protocols, the SDK and the commands, and the wiring beneath them."""

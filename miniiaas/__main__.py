@@ -1,0 +1,3 @@
+from miniiaas.cli import main
+
+main()

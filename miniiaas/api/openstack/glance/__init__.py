@@ -1,0 +1,18 @@
+"""Glance v2."""
+
+from http import HTTPStatus
+
+from aiohttp import web
+
+from miniiaas.api.call import HttpError, respond
+from miniiaas.api.openstack.glance import images
+from miniiaas.api.routes import Face
+
+
+def _render_error(error: HttpError) -> web.Response:
+    title = HTTPStatus(error.status).phrase
+    body = {"code": f"{error.status} {title}", "title": title, "message": error.message}
+    return respond(body, error.status, {"X-Error-Reason": error.reason})
+
+
+FACE = Face(("image",), images.routes, _render_error)

@@ -1,0 +1,26 @@
+"""Keystone v3, and the SID routes, which share its prefix and the shape of its errors."""
+
+from http import HTTPStatus
+
+from aiohttp import web
+
+from miniiaas.api.call import HttpError, respond
+from miniiaas.api.openstack.keystone import catalog, copies, grants, records, sids, tokens
+from miniiaas.api.routes import Face
+
+
+def _render_error(error: HttpError) -> web.Response:
+    body = {
+        "code": error.status,
+        "title": HTTPStatus(error.status).phrase,
+        "message": error.message,
+        "reason": error.reason,
+    }
+    return respond({"error": body}, error.status)
+
+
+FACE = Face(
+    ("", "v3", "healthz"),
+    [route for part in (tokens, catalog, sids, copies, records, grants) for route in part.routes],
+    _render_error,
+)

@@ -1,0 +1,139 @@
+"""/v3/copies, and the jobs that long ones become."""
+
+from functools import partial
+from typing import Literal
+
+from aiohttp import web
+from msgspec import Struct
+
+from miniiaas.api.call import Call, convert, respond
+from miniiaas.api.openstack.wire import Json, timestamp
+from miniiaas.api.routes import JSON_BODY, Routes
+from services.errors import ConflictError, UnauthenticatedError, invalid, unsupported
+from services.operation import authenticate
+from services.sharing import copies
+from services.sharing.copies import Disk, Item, Objects
+from storage.jobs import FAILED, RUNNING, Job
+
+routes = Routes()
+
+_PATIENCE_SECONDS = 5  # a copy that takes longer is answered with its job
+
+
+class _Strict(Struct, forbid_unknown_fields=True):
+    pass
+
+
+class _Request(_Strict):
+    type: Literal["object", "container", "image", "server", "environment"]
+    source: Json
+    destination: Json | None = None
+    dry_run: bool = False
+
+
+class _Body(_Strict):
+    copy: _Request
+    dry_run: bool = False  # honoured here too: a misplaced one must not make a real copy
+
+
+class _FromObject(_Strict):
+    container: str
+    name: str
+
+
+class _FromContainer(_Strict):
+    container: str
+    prefix: str | None = None
+
+
+class _FromDisk(_Strict):
+    id: str
+
+
+class _ToContainer(_Strict):
+    container: str | None = None
+
+
+class _ToObject(_ToContainer):
+    name: str | None = None
+
+
+class _ToDisk(_Strict):
+    name: str | None = None
+
+
+def _what(asked: _Request) -> Objects | Disk:
+    source = partial(convert, asked.source, field="copy.source")
+    destination = partial(convert, asked.destination or {}, field="copy.destination")
+    if asked.type == "object":
+        one, to = source(_FromObject), destination(_ToObject)
+        return Objects(one.container, one.name, "", to.container, to.name)
+    if asked.type == "container":
+        some, into = source(_FromContainer), destination(_ToContainer)
+        return Objects(some.container, None, some.prefix or "", into.container, None)
+    if asked.type == "environment":
+        raise unsupported("copies of `type` environment")
+    return Disk(asked.type, source(_FromDisk).id, destination(_ToDisk).name)
+
+
+def _item(item: Item) -> Json:
+    body: Json = {
+        "type": item.type,
+        "source": item.source,
+        "destination": item.destination,
+        "size": item.size,
+        "sha256": item.sha256,
+    }
+    if item.refusal:
+        body |= {"reason": item.refusal.reason, "message": item.refusal.message}
+    return body
+
+
+def _job(call: Call, job: Job) -> Json:
+    return {
+        "id": job.id,
+        "status": job.status,
+        "error": job.error,
+        "created_at": timestamp(job.created_at),
+        "links": {"self": f"{call.base_url}/v3/jobs/{job.id}"},
+    }
+
+
+@routes.add("POST", "/v3/copies", "copy.create", body=JSON_BODY)
+async def create(call: Call) -> web.Response:
+    if not (secret := call.header("X-Source-Token")):
+        raise invalid("Send a token scoped to the source project in X-Source-Token.")
+    try:
+        source = await authenticate(call.cloud, secret)
+    except UnauthenticatedError as error:
+        raise UnauthenticatedError(error.reason, f"X-Source-Token: {error.message}") from None
+    whole = await call.json(_Body)
+    asked = whole.copy
+    dry_run = asked.dry_run or whole.dry_run
+    copy = await (copies.try_out if dry_run else copies.create)(call.context, source, _what(asked))
+    going = [_item(item) for item in copy.items if not item.refusal]
+    body: Json = {
+        "id": None if dry_run else copy.id,
+        "type": asked.type,
+        "dry_run": dry_run,
+        "source": asked.source,
+        "destination": asked.destination or {},
+        "items": going,
+        "refused": [_item(item) for item in copy.items if item.refusal],
+    }
+    if asked.type != "container" and copy.items:
+        body["destination"] = copy.items[0].destination
+    if copy.job is None:
+        return respond({"copy": body}, 200 if dry_run else 201)
+    job = await call.cloud.jobs.wait(copy.job, _PATIENCE_SECONDS)
+    if job.status == FAILED:
+        raise ConflictError("copy_failed", f"Nothing was copied. {job.error}")
+    view = _job(call, job)
+    if job.status == RUNNING:
+        return respond({"copy": body, "job": view}, 202, {"Location": view["links"]["self"]})
+    return respond({"copy": body}, 201)
+
+
+@routes.add("GET", "/v3/jobs/{job_id}", "job.show")
+async def show_job(call: Call, job_id: str) -> web.Response:
+    return respond({"job": _job(call, await copies.show_job(call.context, job_id))})

@@ -1,0 +1,144 @@
+"""/v3/auth: getting, checking and revoking tokens, and where one can be had."""
+
+from typing import Literal
+
+from aiohttp import web
+from msgspec import Struct
+
+from miniiaas.api.call import Call, empty, respond
+from miniiaas.api.openstack.keystone import views
+from miniiaas.api.openstack.keystone.catalog import catalog
+from miniiaas.api.openstack.wire import Json, timestamp
+from miniiaas.api.routes import JSON_BODY, PUBLIC, Routes
+from services.errors import UnauthenticatedError, invalid
+from services.identity import domains, projects, tokens, users
+from services.identity.sessions import Session
+from services.identity.tokens import InDomain, Reference, Wanted
+
+routes = Routes()
+
+
+class _User(InDomain, frozen=True, kw_only=True):
+    password: str
+
+
+class _Password(Struct):
+    user: _User
+
+
+class _Token(Struct):
+    id: str
+
+
+class _Identity(Struct):
+    methods: list[str]
+    password: _Password | None = None
+    token: _Token | None = None
+
+
+class _System(Struct):
+    all: bool
+
+
+class _Scope(Struct, forbid_unknown_fields=True):
+    project: InDomain | None = None
+    domain: Reference | None = None
+    system: _System | None = None
+    unscoped: Json | None = None
+
+
+class _Auth(Struct):
+    identity: _Identity
+    scope: _Scope | Literal["unscoped"] | None = None
+
+
+class _NewPassword(Struct):
+    password: str
+    original_password: str
+
+
+def _wanted(scope: _Scope | str | None) -> Wanted | None:
+    if not isinstance(scope, _Scope):
+        return Wanted(None) if scope else None
+    named = [kind for kind in _Scope.__struct_fields__ if getattr(scope, kind) is not None]
+    if len(named) != 1 or (scope.system and not scope.system.all):
+        raise invalid("`scope` must name one project, one domain, or the whole system.")
+    return Wanted(None if named == ["unscoped"] else named[0], scope.project or scope.domain)
+
+
+def _view(call: Call, session: Session) -> Json:
+    token = session.token
+    body: Json = {
+        "methods": token.methods,
+        "user": views.named(session.user, session.home) | {"password_expires_at": None},
+        "audit_ids": token.audit_ids,
+        "issued_at": timestamp(token.issued_at),
+        "expires_at": timestamp(token.expires_at),
+    }
+    if session.project:
+        body |= {"project": views.named(session.project, session.domain), "is_domain": False}
+    elif session.domain:
+        body["domain"] = views.named(session.domain)
+    elif token.scope_kind:
+        body["system"] = {"all": True}
+    if token.scope_kind:
+        body["roles"] = [views.named(role) for role in session.roles]
+        if "nocatalog" not in call.query:
+            body["catalog"] = catalog(call, session)
+    return {"token": body}
+
+
+def _subject(call: Call) -> str:
+    if secret := call.header("X-Subject-Token"):
+        return secret
+    raise invalid("Send the token in question in X-Subject-Token.")
+
+
+@routes.add("POST", "/v3/auth/tokens", PUBLIC, body=JSON_BODY)
+async def issue(call: Call) -> web.Response:
+    auth = await call.member("auth", _Auth)
+    identity, wanted = auth.identity, _wanted(auth.scope)
+    if identity.methods == ["password"] and identity.password:
+        user = identity.password.user
+        issued = await tokens.log_in(call.cloud, user, user.password, call.address, wanted)
+    elif identity.methods == ["token"] and identity.token:
+        issued = await tokens.rescope(call.cloud, identity.token.id, wanted)
+    elif set(identity.methods) <= {"password", "token"}:
+        raise invalid("`identity` must list one method in `methods`, and hold its credentials.")
+    else:
+        raise UnauthenticatedError("unsupported", "The methods supported are password and token.")
+    return respond(_view(call, issued.session), 201, {"X-Subject-Token": issued.secret})
+
+
+@routes.add("GET HEAD", "/v3/auth/tokens", "token.validate")
+async def validate(call: Call) -> web.Response:
+    call.refuse_query("allow_expired")
+    secret = _subject(call)
+    session = await tokens.validate(call.context, secret)
+    return respond(_view(call, session), headers={"X-Subject-Token": secret})
+
+
+@routes.add("DELETE", "/v3/auth/tokens", "token.revoke")
+async def revoke(call: Call) -> web.Response:
+    await tokens.revoke(call.context, _subject(call))
+    return empty()
+
+
+@routes.add("GET", "/v3/auth/projects", "project.list")
+async def own_projects(call: Call) -> web.Response:
+    found = await projects.of_user(call.context, call.context.session.user.id)
+    return views.listing(call, "projects", [row for row in found if row.enabled], views.project)
+
+
+@routes.add("GET", "/v3/auth/domains", "domain.list")
+async def own_domains(call: Call) -> web.Response:
+    return views.listing(call, "domains", await domains.scopes(call.context), views.domain)
+
+
+@routes.add("POST", "/v3/users/{user_id}/password", PUBLIC, body=JSON_BODY)
+async def change_password(call: Call, user_id: str) -> web.Response:
+    given = await call.member("user", _NewPassword)
+    await users.change_password(
+        call.cloud, user_id, given.original_password, given.password, call.address
+    )
+    return empty()

@@ -1,0 +1,73 @@
+"""What can be done to a server."""
+
+from aiohttp import web
+from msgspec import Struct
+
+from miniiaas.api.call import Call, convert, empty, respond
+from miniiaas.api.openstack.nova.servers import SERVER
+from miniiaas.api.openstack.nova.versions import since
+from miniiaas.api.openstack.wire import Json
+from miniiaas.api.routes import JSON_BODY, Routes
+from services.compute import servers
+from services.errors import invalid, unsupported
+
+routes = Routes()
+
+_PLAIN = {"os-start": "start", "os-stop": "stop", "pause": "pause", "unpause": "unpause"}
+_REBOOTS = {"SOFT": "reboot", "HARD": "reset"}
+
+
+class _Reboot(Struct, forbid_unknown_fields=True):
+    type: str
+
+
+class _Snapshot(Struct, forbid_unknown_fields=True):
+    name: str
+    metadata: dict[str, str] | None = None
+
+
+class _Output(Struct, forbid_unknown_fields=True):
+    length: int | str | None = None
+
+
+@routes.add(
+    "POST",
+    SERVER + "/action",
+    "server.change_state",
+    "server.snapshot",
+    "server.console_log",
+    body=JSON_BODY,
+)
+async def act(call: Call, server_id: str) -> web.Response:
+    body = await call.json(Json)
+    if len(body) != 1:
+        raise invalid("The body must name one action.")
+    ((name, arguments),) = body.items()
+    if name == "createImage":
+        return await _snapshot(call, server_id, convert(arguments, _Snapshot, name))
+    if name == "os-getConsoleOutput":
+        return await _console_log(call, server_id, convert(arguments or {}, _Output, name))
+    if name == "reboot":
+        if not (task := _REBOOTS.get(convert(arguments, _Reboot, name).type.upper())):
+            raise invalid("`reboot.type` must be SOFT or HARD.")
+    elif not (task := _PLAIN.get(name)):
+        raise unsupported(f"the action `{name[:64]}`")
+    await servers.change_state(call.context, server_id, task)
+    return empty(202)
+
+
+async def _snapshot(call: Call, server_id: str, asked: _Snapshot) -> web.Response:
+    image = await servers.snapshot(call.context, server_id, asked.name, asked.metadata or {})
+    if since(call, 45):
+        return respond({"image_id": image.id}, 202)
+    return empty(202, {"Location": f"{call.base_url}/image/v2/images/{image.id}"})
+
+
+async def _console_log(call: Call, server_id: str, asked: _Output) -> web.Response:
+    try:
+        length = -1 if asked.length is None else int(asked.length)
+    except ValueError:
+        raise invalid("`length` must be a number of lines.") from None
+    lines = (await servers.console_log(call.context, server_id)).splitlines(keepends=True)
+    kept = lines if length < 0 else lines[max(0, len(lines) - length) :]
+    return respond({"output": "".join(kept)})

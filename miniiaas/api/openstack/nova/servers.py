@@ -1,0 +1,226 @@
+"""Servers: creating, listing, describing and deleting them."""
+
+import hashlib
+from typing import Any
+
+from aiohttp import web
+from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import replace
+
+from miniiaas.api.call import Call, convert, empty, respond
+from miniiaas.api.openstack import wire
+from miniiaas.api.openstack.nova.versions import ROOT, links, listing, since
+from miniiaas.api.openstack.wire import Json, timestamp, to_the_second
+from miniiaas.api.routes import JSON_BODY, Routes
+from services.compute import lifecycle, servers
+from services.errors import invalid, missing, unsupported
+from storage.compute import Server
+
+routes = Routes()
+
+SERVERS = ROOT + "/servers"
+SERVER = SERVERS + "/{server_id}"
+
+_STATES = {  # vm_state and power_state
+    lifecycle.BUILD: ("building", 0),
+    lifecycle.ACTIVE: ("active", 1),
+    lifecycle.PAUSED: ("paused", 3),
+    lifecycle.SHUTOFF: ("stopped", 4),
+    lifecycle.ERROR: ("error", 0),
+}
+_SHOWN_DURING = {"reboot": "REBOOT", "reset": "HARD_REBOOT"}
+_UNSUPPORTED = (
+    "security_groups",
+    "adminPass",
+    "accessIPv4",
+    "accessIPv6",
+    "personality",
+    "block_device_mapping",
+    "return_reservation_id",
+    "tags",
+)
+
+
+class _New(Struct, forbid_unknown_fields=True):
+    name: str
+    flavorRef: str | int
+    imageRef: str | None = None
+    description: str | None = None
+    key_name: str | None = None
+    user_data: str | None = None
+    metadata: dict[str, str] | None = None
+    networks: str | list[Json] | None = None
+    block_device_mapping_v2: list[Json] | None = None
+    availability_zone: str | None = None
+    config_drive: bool | str | None = None  # there is no other way to reach a guest
+    min_count: int | str = 1
+    max_count: int | str = 1
+
+
+class _Changes(Struct, forbid_unknown_fields=True):
+    name: str | UnsetType = UNSET
+    description: str | UnsetType | None = UNSET
+
+
+def _zone(call: Call) -> str:
+    """This is where any client shows that a server is not real."""
+    return "simulated" if call.cloud.driver.simulated else "nova"
+
+
+def _view(call: Call, server: Server) -> Json:
+    vm_state, power_state = _STATES[server.status]
+    flavor, launched = server.flavor, server.launched_at
+    body: Json = {
+        "id": server.id,
+        "name": server.name,
+        "status": _SHOWN_DURING.get(server.task or "", server.status),
+        "tenant_id": server.project_id,
+        "user_id": server.owner_id,
+        "metadata": server.metadata,
+        "hostId": hashlib.sha224((server.project_id + server.host).encode()).hexdigest(),
+        "image": {"id": server.image_id, "links": links(call, "images", server.image_id)[1:]},
+        "flavor": {"id": flavor.id, "links": links(call, "flavors", flavor.id)[1:]},
+        "created": to_the_second(server.created_at),
+        "updated": to_the_second(server.updated_at),
+        "addresses": {},
+        "accessIPv4": "",
+        "accessIPv6": "",
+        "key_name": server.key_name,
+        "config_drive": "",
+        "progress": 0,
+        "links": links(call, "servers", server.id),
+        "OS-DCF:diskConfig": "MANUAL",
+        "OS-EXT-AZ:availability_zone": _zone(call),
+        "OS-EXT-STS:task_state": server.task and lifecycle.TRANSITIONS[server.task].task_state,
+        "OS-EXT-STS:vm_state": vm_state,
+        "OS-EXT-STS:power_state": power_state,
+        "OS-SRV-USG:launched_at": launched and timestamp(launched, "%Y-%m-%dT%H:%M:%S.%f"),
+        "OS-SRV-USG:terminated_at": None,
+        "os-extended-volumes:volumes_attached": [],
+    }
+    if server.fault:
+        body["fault"] = {"code": 500, "message": server.fault, "created": body["updated"]}
+    later: list[tuple[int, str, Any]] = [
+        (9, "locked", False),
+        (19, "description", server.description),
+        (26, "tags", []),
+    ]
+    body |= {key: value for minor, key, value in later if since(call, minor)}
+    if since(call, 47):
+        size = {"vcpus": flavor.vcpus, "ram": flavor.ram, "disk": flavor.disk}
+        rest = {"ephemeral": 0, "swap": 0, "extra_specs": {}}
+        body["flavor"] = {"original_name": flavor.name, **size, **rest}
+    return body
+
+
+def _boot_image(new: _New) -> str:
+    """Clients also name the image as a block device, which is all that a block device may be."""
+    ids = {new.imageRef} if new.imageRef else set()
+    for device in new.block_device_mapping_v2 or []:
+        if (device.get("source_type"), device.get("destination_type")) != ("image", "local"):
+            raise unsupported("volumes (`block_device_mapping_v2`)")
+        ids.add(str(device.get("uuid")))
+    if len(ids) != 1:
+        raise invalid("`imageRef` must name one image.")
+    return ids.pop().rpartition("/")[2]
+
+
+@routes.add("POST", SERVERS, "server.create", body=JSON_BODY)
+async def create(call: Call) -> web.Response:
+    body = await call.member("server", Json)
+    wire.refuse_set(body, *_UNSUPPORTED)
+    new = convert({key: body[key] for key in body if key not in _UNSUPPORTED}, _New, "server")
+    if new.networks not in (None, [], "auto", "none"):
+        raise unsupported("`networks`")
+    if {str(new.min_count), str(new.max_count)} != {"1"}:
+        raise unsupported("a `min_count` or `max_count` other than 1")
+    if new.availability_zone not in (None, "nova", _zone(call)):
+        raise invalid(f"The one `availability_zone` is {_zone(call)}.")
+    wanted = servers.NewServer(
+        new.name,
+        _boot_image(new),
+        str(new.flavorRef).rpartition("/")[2],
+        new.description,
+        new.key_name,
+        new.user_data,
+        new.metadata or {},
+    )
+    view = _view(call, await servers.create(call.context, wanted))
+    brief = {key: view[key] for key in ("id", "links", "OS-DCF:diskConfig")}
+    return respond({"server": brief}, 202, {"Location": view["links"][0]["href"]})
+
+
+def _selected(call: Call, server: Server, status: str) -> bool:
+    exact = {
+        "flavor": server.flavor.id,
+        "image": server.image_id,
+        "project_id": server.project_id,
+        "tenant_id": server.project_id,
+        "user_id": server.owner_id,
+        "key_name": server.key_name,
+    }
+    statuses = [value.upper() for key, value in call.query_pairs if key == "status"]
+    pattern = call.query.get("name", "")  # a substring; of a regular expression only ^ and $ count
+    return (
+        all(call.query.get(key, value) == value for key, value in exact.items())
+        and (not statuses or status in statuses)
+        and pattern in f"^{server.name}$"
+    )
+
+
+@routes.add("GET", SERVERS, "server.list")
+@routes.add("GET", SERVERS + "/detail", "server.list")
+async def search(call: Call) -> web.Response:
+    call.refuse_query("changes-since", "ip", "ip6", "tags", "tags-any", "sort_key", "host")
+    if call.flag("deleted"):
+        raise unsupported("listing `deleted` servers")
+    found = await servers.search(call.context, all_projects=bool(call.flag("all_tenants")))
+    views = [(server, _view(call, server)) for server in found]
+    return listing(call, "servers", [v for s, v in views if _selected(call, s, v["status"])])
+
+
+@routes.add("GET", SERVER, "server.show")
+async def show(call: Call, server_id: str) -> web.Response:
+    return respond({"server": _view(call, await servers.show(call.context, server_id))})
+
+
+@routes.add("PUT", SERVER, "server.update", body=JSON_BODY)
+async def update(call: Call, server_id: str) -> web.Response:
+    given = await call.member("server", _Changes)
+    changes = {k: v for k in given.__struct_fields__ if (v := getattr(given, k)) is not UNSET}
+    server = await servers.update(call.context, server_id, lambda old: replace(old, **changes))
+    return respond({"server": _view(call, server)})
+
+
+@routes.add("DELETE", SERVER, "server.delete")
+async def delete(call: Call, server_id: str) -> web.Response:
+    await servers.delete(call.context, server_id)
+    return empty()
+
+
+@routes.add("GET", SERVER + "/metadata", "server.show")
+async def show_metadata(call: Call, server_id: str) -> web.Response:
+    return respond({"metadata": (await servers.show(call.context, server_id)).metadata})
+
+
+@routes.add("PUT POST", SERVER + "/metadata", "server.update", body=JSON_BODY)
+async def set_metadata(call: Call, server_id: str) -> web.Response:
+    given = await call.member("metadata", dict[str, str])
+
+    def edit(old: Server) -> Server:
+        return replace(
+            old, metadata=given if call.request.method == "PUT" else old.metadata | given
+        )
+
+    return respond({"metadata": (await servers.update(call.context, server_id, edit)).metadata})
+
+
+@routes.add("DELETE", SERVER + "/metadata/{key}", "server.update")
+async def delete_metadata(call: Call, server_id: str, key: str) -> web.Response:
+    def edit(old: Server) -> Server:
+        if key not in old.metadata:
+            raise missing("metadata item")
+        return replace(old, metadata={k: v for k, v in old.metadata.items() if k != key})
+
+    await servers.update(call.context, server_id, edit)
+    return empty()

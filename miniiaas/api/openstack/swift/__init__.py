@@ -1,0 +1,20 @@
+"""Swift v1."""
+
+from aiohttp import web
+
+from miniiaas.api.call import Call, HttpError
+from miniiaas.api.openstack.swift import containers, objects
+from miniiaas.api.routes import Face
+
+
+def _render_error(error: HttpError) -> web.Response:
+    headers = {"X-Error-Reason": error.reason}
+    return web.Response(status=error.status, text=error.message + "\n", headers=headers)
+
+
+def _prepare(call: Call) -> None:
+    call.answer_headers["X-Trans-Id"] = call.answer_headers["X-Openstack-Request-Id"]
+    call.refuse_query("bulk-delete", "extract-archive", "versions", "version-id")
+
+
+FACE = Face(("v1", "info"), [*objects.routes, *containers.routes], _render_error, _prepare)

@@ -1,0 +1,72 @@
+"""A page of containers or objects, as plain text, JSON or XML."""
+
+import re
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import msgspec
+from aiohttp import web
+
+from miniiaas.api.call import Call
+from miniiaas.api.openstack.wire import Json
+from services import limits
+from services.errors import PreconditionError, invalid
+from storage.objects import Window
+
+_TYPES = {"plain": "text/plain", "json": "application/json", "xml": "application/xml"}
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def window(call: Call) -> Window:
+    if call.request.method == "HEAD":
+        return Window(0)
+    call.refuse_query("path")
+    limit = call.number("limit")
+    if limit is not None and limit > limits.LISTING:
+        raise PreconditionError("limit", f"`limit` may be at most {limits.LISTING}.")
+    names = {
+        key: call.query.get(key, "") for key in ("prefix", "delimiter", "marker", "end_marker")
+    }
+    reverse = bool(call.flag("reverse"))
+    return Window(limits.LISTING if limit is None else limit, **names, reverse=reverse)
+
+
+def _format(call: Call) -> str:
+    if asked := call.query.get("format", "").lower():
+        if asked not in _TYPES:
+            raise invalid("`format` must be plain, json or xml.")
+        return asked
+    accepted = re.findall(r"/(plain|json|xml)\b", call.request.headers.get("Accept", ""))
+    return str(accepted[0]) if accepted else "plain"
+
+
+def render(
+    call: Call, root: str, name: str, entries: Sequence[Json], headers: dict[str, str]
+) -> web.Response:
+    """An entry is a record with a `name`, or a `subdir`."""
+    form = _format(call)
+    headers |= {"Content-Type": f"{_TYPES[form]}; charset=utf-8", "Accept-Ranges": "bytes"}
+    if call.request.method == "HEAD" or (form == "plain" and not entries):
+        return web.Response(status=204, headers=headers)
+    if form == "json":
+        body = msgspec.json.encode(entries)
+    elif form == "plain":
+        body = "".join(f"{entry.get('name') or entry['subdir']}\n" for entry in entries).encode()
+    else:
+        body = _xml(root, name, entries)
+    return web.Response(body=body, headers=headers)
+
+
+def _xml(root: str, name: str, entries: Sequence[Json]) -> bytes:
+    tree = Element(root, name=name)
+    for entry in entries:
+        if "subdir" in entry:
+            SubElement(SubElement(tree, "subdir", name=entry["subdir"]), "name").text = entry[
+                "subdir"
+            ]
+            continue
+        element = SubElement(tree, "container" if root == "account" else "object")
+        for key, value in entry.items():
+            SubElement(element, key).text = str(value)
+    text = _NOT_XML.sub("\ufffd", tostring(tree, encoding="unicode")).replace("\r", "&#13;")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}'.encode()

@@ -1,0 +1,48 @@
+"""What OpenStack's services have in common on the wire: times, paging, and refusing by name."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+from urllib.parse import urlencode
+
+from miniiaas.api.call import Call
+from services.errors import invalid, unsupported
+
+T = TypeVar("T")
+
+Json = dict[str, Any]
+
+
+def timestamp(seconds: float, form: str = "%Y-%m-%dT%H:%M:%S.%fZ") -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime(form)
+
+
+def to_the_second(seconds: float) -> str:
+    return timestamp(seconds, "%Y-%m-%dT%H:%M:%SZ")
+
+
+def refuse_set(body: Mapping[str, object], *names: str) -> None:
+    """Clients send null, false or empty for what they do not want; anything else is refused."""
+    for name in names:
+        if body.get(name):
+            raise unsupported(f"`{name}`")
+
+
+def page(
+    call: Call, items: Sequence[T], id_of: Callable[[T], str], most: int | None = None
+) -> tuple[Sequence[T], str | None]:
+    """The items that `marker` and `limit` select, and the query of any next page."""
+    if marker := call.query.get("marker"):
+        ids = [id_of(item) for item in items]
+        if marker not in ids:
+            raise invalid("`marker` is not in this listing.")
+        items = items[ids.index(marker) + 1 :]
+    limit = min(filter(None, (call.number("limit"), most)), default=len(items))
+    if len(items) <= limit:
+        return items, None
+    return items[:limit], query_after(call, id_of(items[limit - 1]))
+
+
+def query_after(call: Call, marker: str) -> str:
+    others = [(name, value) for name, value in call.query_pairs if name != "marker"]
+    return urlencode([*others, ("marker", marker)])

@@ -1,0 +1,118 @@
+"""The one path of every request: route, authenticate, handle, check that it was decided, answer."""
+
+import asyncio
+import logging
+import socket
+import struct
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+
+from aiohttp import web
+
+from miniiaas.api.call import Call, HttpError
+from miniiaas.api.routes import Face
+from services import errors
+from services.cloud import Cloud
+from services.operation import Context, authenticate
+from storage.errors import DamagedError, is_disk_full
+
+log = logging.getLogger(__name__)
+
+# Objects are hostile: no answer may be sniffed into a page, or run anything in our origin.
+_ALWAYS = {
+    "Server": "miniiaas",
+    "X-Content-Type-Options": "nosniff",
+    "Content-Security-Policy": "sandbox; default-src 'none'",
+}
+_STATUS = {
+    errors.InvalidError: 400,
+    errors.UnauthenticatedError: 401,
+    errors.ForbiddenError: 403,
+    errors.NotFoundError: 404,
+    errors.ConflictError: 409,
+    errors.PreconditionError: 412,
+    errors.TooLargeError: 413,
+    errors.ChecksumError: 422,
+    errors.UnavailableError: 503,
+}
+
+
+class Pipeline:
+    def __init__(self, cloud: Cloud, faces: Sequence[Face]) -> None:
+        """The first face also answers for paths that belong to none."""
+        self._cloud = cloud
+        self._fallback = faces[0]
+        self._faces = {prefix: face for face in faces for prefix in face.prefixes}
+
+    async def __call__(self, request: web.BaseRequest) -> web.StreamResponse:
+        request_id = f"req-{uuid.uuid4()}"
+        call = Call(request, self._cloud, {**_ALWAYS, "X-Openstack-Request-Id": request_id})
+        face = self._faces.get(call.path[1:].partition("/")[0], self._fallback)
+        try:
+            response = await self._handle(call, face)
+        except Exception as error:
+            response = _failure(call, face, error, request_id)
+        if not response.prepared:
+            response.headers.update(call.answer_headers)
+        if not request.content.is_eof():
+            response.force_close()  # or the unread body would be taken for the next request
+        return response
+
+    async def _handle(self, call: Call, face: Face) -> web.StreamResponse:
+        route, parameters = face.match(call.request.method, call.path)
+        if not route.public:
+            headers = call.request.headers
+            secret = headers.get("X-Auth-Token") or headers.get("X-Storage-Token")
+            if not secret:
+                raise errors.UnauthenticatedError("no_token", "Send a token in X-Auth-Token.")
+            call.context = Context(self._cloud, await authenticate(self._cloud, secret))
+            call.actions = route.actions
+        if route.body_limit:  # any other route never reads a body
+            call.body_limit = route.body_limit
+            call.check_body_size(call.request.content_length or 0)
+        face.prepare(call)
+        response = await route.handler(call, **parameters)
+        call.check_decided()
+        return response
+
+
+def _failure(call: Call, face: Face, error: Exception, request_id: str) -> web.Response:
+    gone = call.streaming and isinstance(error, ConnectionError | TimeoutError)
+    answer = HttpError(408, "gone", "") if gone else _as_http(error, request_id)
+    if call.streaming:  # too late for an error: the client must at least see that it is incomplete
+        _cut(call.request.transport)
+    elif answer.reason == "access_ended":  # answer, but do not go on draining the upload
+        asyncio.get_running_loop().call_later(0.2, _cut, call.request.transport)
+    response = face.render_error(answer)
+    response.headers.update(answer.headers)
+    if answer.status == 401:
+        response.headers["WWW-Authenticate"] = 'Keystone uri="/v3"'
+    return response
+
+
+def _as_http(error: Exception, request_id: str) -> HttpError:
+    if isinstance(error, HttpError):
+        return error
+    if isinstance(error, errors.ThrottledError):
+        return HttpError(429, error.reason, error.message, {"Retry-After": str(error.retry_after)})
+    if isinstance(error, errors.CloudError):
+        return HttpError(_STATUS[type(error)], error.reason, error.message)
+    if is_disk_full(error):
+        log.error("%s: the disk is full", request_id)
+        return HttpError(507, "disk_full", "The cloud's disk is full; nothing was changed.")
+    log.error("%s failed", request_id, exc_info=error)
+    if isinstance(error, DamagedError):
+        return HttpError(500, "damaged", f"The stored data is damaged; the log names {request_id}.")
+    return HttpError(500, "internal", f"An internal error; the log names {request_id}.")
+
+
+def _cut(transport: asyncio.Transport | None) -> None:
+    """Reset the connection, which also drops what the kernel has yet to send."""
+    if transport and not transport.is_closing():
+        with suppress(OSError):
+            linger = struct.pack("ii", 1, 0)
+            transport.get_extra_info("socket").setsockopt(
+                socket.SOL_SOCKET, socket.SO_LINGER, linger
+            )
+        transport.abort()

@@ -1,0 +1,84 @@
+"""Routes are data. Each declares its action, or that it is public, and its body limit."""
+
+import re
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from aiohttp import web
+
+from miniiaas.api.call import Call, HttpError, decode
+from services import limits
+
+Handler = Callable[..., Awaitable[web.StreamResponse]]  # takes a Call, and the path's parameters
+H = TypeVar("H", bound=Handler)
+
+PUBLIC = "public"
+NO_BODY, JSON_BODY, STREAM = 0, 256 * 1024, limits.BLOB_BYTES
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    method: str
+    path: str  # {name} is one segment, and {name*} all the rest
+    actions: tuple[str, ...]  # one of them is decided before any answer but a refusal
+    body_limit: int
+    handler: Handler
+
+    def __post_init__(self) -> None:
+        if not self.actions or (PUBLIC in self.actions and len(self.actions) > 1):
+            raise ValueError(f"{self.method} {self.path} must name its action, or be public")
+
+    @property
+    def public(self) -> bool:
+        return PUBLIC in self.actions
+
+
+class Routes(list[Route]):
+    def add(self, methods: str, path: str, *actions: str, body: int = NO_BODY) -> Callable[[H], H]:
+        def register(handler: H) -> H:
+            self.extend(Route(method, path, actions, body, handler) for method in methods.split())
+            return handler
+
+        return register
+
+
+def _unchanged(call: Call) -> None:
+    """For a face that has nothing to do before its handlers."""
+
+
+@dataclass(frozen=True, slots=True)
+class Face:
+    """One protocol: its routes, and the shape of its errors."""
+
+    prefixes: tuple[str, ...]  # the first segments of its paths
+    routes: Iterable[Route]
+    render_error: Callable[[HttpError], web.Response]
+    prepare: Callable[[Call], None] = _unchanged
+    _table: dict[re.Pattern[str], dict[str, Route]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        for route in self.routes:
+            methods = self._table.setdefault(_pattern(route.path), {})
+            if methods.setdefault(route.method, route) is not route:
+                raise ValueError(f"{route.method} {route.path} is declared twice")
+
+    def match(self, method: str, raw_path: str) -> tuple[Route, dict[str, str]]:
+        """Matches the path as it was sent: `a/../b` and `a//b` are names, not directions."""
+        allowed: list[str] = []
+        for pattern, methods in self._table.items():
+            if found := pattern.fullmatch(raw_path):
+                if route := methods.get(method):
+                    return route, {name: decode(raw) for name, raw in found.groupdict().items()}
+                allowed += methods
+        if allowed:
+            message = f"This path takes {', '.join(allowed)}."
+            raise HttpError(405, "method_not_allowed", message, {"Allow": ", ".join(allowed)})
+        raise HttpError(404, "no_route", "This cloud does not support that path.")
+
+
+def _pattern(path: str) -> re.Pattern[str]:
+    pattern = re.escape(path)
+    pattern = re.sub(r"\\{(\w+)\\\*\\}", r"(?P<\1>.+)", pattern)
+    pattern = re.sub(r"\\{(\w+)\\}", r"(?P<\1>[^/]+)", pattern)
+    return re.compile(pattern + "/?", re.DOTALL)

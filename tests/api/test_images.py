@@ -1,0 +1,92 @@
+import hashlib
+import struct
+
+import pytest
+
+from tests.support.world import IMAGES
+
+
+@pytest.fixture
+def glance(world):
+    return world.cps.analyst.at_work
+
+
+def qcow2(size=2**30, backing=0, features=0, version=3):
+    header = struct.pack(">4sIQIIQI36xQ", b"QFI\xfb", version, backing, 0, 16, size, 0, features)
+    return header.ljust(1024, b"\0")
+
+
+def test_an_image_gets_its_data_once(glance):
+    image = glance.post(IMAGES, {"name": "d", "os_distro": "debian"}).expect(201).json
+    path, file = f"{IMAGES}/{image['id']}", f"{IMAGES}/{image['id']}/file"
+    assert (image["status"], image["os_distro"]) == ("queued", "debian")
+    glance.get(file).expect(204)
+    glance.put(file, body=qcow2()).expect(400)
+    formats = {"disk_format": "qcow2", "container_format": "bare"}
+    glance.patch(
+        path, [{"op": "add", "path": f"/{k}", "value": v} for k, v in formats.items()]
+    ).ok()
+    glance.put(file, body=qcow2()).expect(204)
+    glance.put(file, body=qcow2()).expect(409)
+    glance.patch(path, [{"op": "replace", "path": "/disk_format", "value": "raw"}]).expect(403)
+    glance.patch(path, [{"op": "replace", "path": "/checksum", "value": "0"}]).expect(403)
+
+    image = glance.get(path).json
+    assert (image["status"], image["size"], image["virtual_size"]) == ("active", 1024, 2**30)
+    assert image["checksum"] == hashlib.md5(glance.get(file).body).hexdigest()
+
+
+@pytest.mark.parametrize(
+    ("disk_format", "content", "named"),
+    [
+        ("qcow2", qcow2(backing=512), "backing file"),
+        ("qcow2", qcow2(features=4), "data file"),
+        ("qcow2", qcow2(version=1), "version 1"),
+        ("qcow2", qcow2(size=2**63), "virtual size"),
+        ("qcow2", b"QFI\xfb", "is not"),
+        ("raw", qcow2(), "data is qcow2"),
+        ("raw", b'# Disk DescriptorFile\nRW 1 FLAT "/etc/shadow" 0', "vmdk"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_image_that_could_reach_the_host_is_refused(glance, disk_format, content, named):
+    image = glance.post(IMAGES, {"disk_format": disk_format, "container_format": "bare"}).json
+    answer = glance.put(f"{IMAGES}/{image['id']}/file", body=content)
+    assert named in answer.expect(400).json["message"]
+    assert glance.get(f"{IMAGES}/{image['id']}").json["status"] == "queued"
+
+
+def test_an_image_counts_with_its_virtual_size(world, glance):
+    world.operator.patch(f"/v3/quotas/{glance.project_id}", {"quota": {"bytes": 2**30}}).expect(200)
+    image = glance.post(IMAGES, {"disk_format": "qcow2", "container_format": "bare"}).json
+    glance.put(f"{IMAGES}/{image['id']}/file", body=qcow2(2**30 + 512)).expect(413)
+    glance.put(f"{IMAGES}/{image['id']}/file", body=qcow2(2**30)).expect(204)
+
+
+def test_only_the_cloud_admin_publishes_and_never_from_a_sid(world, glance):
+    path, other = f"{IMAGES}/{glance.image()}", world.cps.analyst.in_project(world.sip)
+    publish = [{"op": "replace", "path": "/visibility", "value": "public"}]
+    other.get(path).expect(404)
+    glance.patch(path, publish).expect(403)
+    world.operator.patch(path, publish).expect(200)
+    other.boot(image_id=other.get(IMAGES).json["images"][0]["id"])
+    other.delete(path).expect(403)
+    assert other.patch(f"{IMAGES}/{other.image()}", publish).reason == "nothing_public"
+
+
+def test_protection_tags_filters_and_pages(glance):
+    a, b, _ = (glance.image(name, protected=name == "a") for name in "abc")
+    glance.delete(f"{IMAGES}/{a}").expect(403)
+    glance.put(f"{IMAGES}/{b}/tags/evidence").expect(204)
+
+    def names(query):
+        return [
+            image["name"] for image in glance.get(f"{IMAGES}?{query}").expect(200).json["images"]
+        ]
+
+    assert names("tag=evidence") == names("name=b") == ["b"]
+    assert names("protected=True") == ["a"]
+    assert names(f"id=in:{a},{b}&sort=name:desc") == ["b", "a"]
+    following = glance.get(f"{IMAGES}?sort=name:asc&limit=2").json["next"]
+    assert names(following.partition("?")[2]) == ["c"]
+    glance.delete(f"{IMAGES}/{b}").expect(204)

@@ -1,0 +1,147 @@
+import asyncio
+
+import pytest
+
+from services.compute.drivers.protocol import Power
+from tests.support.servers import eventually
+from tests.support.world import IMAGES, SERVERS
+
+KEYPAIRS = "/compute/v2.1/os-keypairs"
+
+
+@pytest.fixture
+def nova(world):
+    return world.cps.analyst.at_work
+
+
+def guests(server):
+    return asyncio.run_coroutine_threadsafe(server.cloud.driver.guests(), server.loop).result(10)
+
+
+def test_a_server_follows_its_transition_table(nova, server):
+    id = nova.boot()
+    soft, hard = {"type": "SOFT"}, {"type": "HARD"}
+    for action, arguments, answer, status, power in [
+        ("os-start", None, 409, "ACTIVE", Power.RUNNING),
+        ("pause", None, 202, "PAUSED", Power.PAUSED),
+        ("reboot", soft, 409, "PAUSED", Power.PAUSED),
+        ("unpause", None, 202, "ACTIVE", Power.RUNNING),
+        ("reboot", soft, 202, "ACTIVE", Power.RUNNING),
+        ("os-stop", None, 202, "SHUTOFF", Power.OFF),
+        ("pause", None, 409, "SHUTOFF", Power.OFF),
+        ("reboot", hard, 202, "ACTIVE", Power.RUNNING),
+        ("resize", {"flavorRef": "2"}, 400, "ACTIVE", Power.RUNNING),
+    ]:
+        nova.act(id, action, arguments).expect(answer)
+        assert (nova.settled(id)["status"], guests(server)[id]) == (status, power)
+    assert nova.settled(id)["OS-EXT-AZ:availability_zone"] == "simulated"
+    assert nova.act(id, "os-getConsoleOutput", {"length": 1}).json["output"].count("\n") == 1
+    nova.delete(f"{SERVERS}/{id}").expect(204)
+    eventually(lambda: nova.get(f"{SERVERS}/{id}").status == 404)
+    assert guests(server) == {}
+
+
+def test_a_snapshot_has_the_disk_even_after_its_image_is_gone(nova):
+    image = nova.image(content=b"the disk")
+    id = nova.boot(image_id=image)
+    nova.delete(f"{IMAGES}/{image}").expect(204)
+    snapshot = nova.act(id, "createImage", {"name": "snap"}).expect(202).headers["Location"]
+    nova.settled(id)
+    assert nova.get(f"{IMAGES}/{snapshot.rpartition('/')[2]}/file").body == b"the disk"
+
+
+def test_in_a_sip_others_snapshot_and_clone_but_do_not_steer(world):
+    ours, theirs = (o.analyst.in_project(world.sip) for o in (world.cps, world.saws))
+    id = ours.boot()
+    theirs.act(id, "os-stop").expect(403)
+    theirs.act(id, "os-getConsoleOutput").expect(200)
+    snapshot = theirs.act(id, "createImage", {"name": "s"}).expect(202).headers["Location"]
+    theirs.settled(id)
+    theirs.boot("clone", snapshot)
+    ours.act(id, "os-stop").expect(202)
+
+
+def test_a_restart_brings_guests_back_and_finishes_what_was_begun(nova, server, monkeypatch):
+    running, stopping = nova.boot(), nova.boot()
+
+    async def hang(*_):
+        await asyncio.Future()
+
+    monkeypatch.setattr(server.cloud.driver, "power", hang)
+    nova.act(stopping, "os-stop").expect(202)
+    assert nova.act(stopping, "pause").expect(409).reason == "server_busy"
+    server.restart()
+    assert nova.settled(stopping)["status"] == "SHUTOFF"
+    eventually(lambda: guests(server) == {running: Power.RUNNING, stopping: Power.OFF})
+
+
+@pytest.mark.errors_expected
+def test_a_failure_ends_in_error_and_can_be_left(nova, server, monkeypatch):
+    id = nova.boot()
+
+    async def fail(*_):
+        raise OSError("no hypervisor")
+
+    monkeypatch.setattr(server.cloud.driver, "power", fail)
+    nova.act(id, "os-stop").expect(202)
+    failed = nova.settled(id)
+    assert failed["status"] == "ERROR"
+    assert "job" in failed["fault"]["message"]
+    nova.act(id, "reboot", {"type": "HARD"}).expect(202)
+    assert "fault" not in nova.settled(id)
+
+
+@pytest.mark.parametrize(("resource", "room"), [("instances", 1), ("cores", 1), ("ram", 1000)])
+def test_quotas(world, nova, resource, room):
+    path = f"/compute/v2.1/os-quota-sets/{nova.project_id}"
+    nova.put(path, {"quota_set": {resource: 99}}).expect(403)
+    world.operator.put(path, {"quota_set": {resource: room}}).expect(200)
+    image = nova.image()
+    nova.boot(image_id=image)
+    another = {"server": {"name": "two", "imageRef": image, "flavorRef": "1"}}
+    assert nova.post(SERVERS, another).expect(403).reason == "over_quota"
+    world.operator.delete(path).expect(202)
+    nova.post(SERVERS, another).expect(202)
+
+
+def test_microversions(nova):
+    path = f"{SERVERS}/{nova.boot()}"
+    oldest = nova.get(path)
+    newest = nova.get(path, headers={"OpenStack-API-Version": "compute latest"})
+    assert oldest.headers["OpenStack-API-Version"] == "compute 2.1"
+    assert newest.headers["X-OpenStack-Nova-API-Version"] == "2.47"
+    assert oldest.json["server"]["flavor"]["id"] == "1"
+    assert newest.json["server"]["flavor"]["original_name"] == "m1.tiny"
+    nova.get(path, headers={"X-OpenStack-Nova-API-Version": "2.48"}).expect(406)
+
+
+def test_keypairs_are_their_users_own(world, nova):
+    made = nova.post(KEYPAIRS, {"keypair": {"name": "made"}}).expect(200).json["keypair"]
+    assert "OPENSSH PRIVATE KEY" in made["private_key"]
+    given = {"name": "given", "public_key": made["public_key"] + " laptop\r\n"}
+    imported = nova.post(KEYPAIRS, {"keypair": given}).expect(200).json["keypair"]
+    assert imported["fingerprint"] == made["fingerprint"]
+    nova.post(KEYPAIRS, {"keypair": {"name": "bad", "public_key": "ssh-rsa AAAA"}}).expect(400)
+    assert nova.settled(nova.boot(key_name="made"))["key_name"] == "made"
+    world.cps.admin.at_work.get(f"{KEYPAIRS}/made").expect(404)
+
+
+@pytest.mark.parametrize(
+    ("fields", "named"),
+    [
+        ({"name": ""}, "`name`"),
+        ({"imageRef": "missing"}, "imageRef"),
+        ({"flavorRef": "missing"}, "flavorRef"),
+        ({"key_name": "missing"}, "key_name"),
+        ({"user_data": "not base64!"}, "user_data"),
+        ({"metadata": {"a": 1}}, "server.metadata"),
+        ({"max_count": 2}, "max_count"),
+        ({"block_device_mapping_v2": [{"source_type": "volume"}]}, "volumes"),
+        ({"hostname": "x"}, "hostname"),
+    ],
+)
+def test_a_bad_server_is_refused_by_name(nova, fields, named):
+    good = {"name": "web", "imageRef": nova.image(), "flavorRef": "1"}
+    answer = nova.post(SERVERS, {"server": good | fields})
+    assert named in answer.expect(400).json["badRequest"]["message"]
+    assert nova.get(SERVERS).json["servers"] == []

@@ -1,0 +1,55 @@
+"""Reads matrix.txt."""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from string import Template
+
+
+@dataclass
+class Case:
+    method: str
+    path: str
+    statuses: dict  # by column
+    extras: list  # lines: headers, and a body
+
+    def __str__(self):
+        return f"{self.method} {self.path}"
+
+    @property
+    def allowed(self):
+        return [caller for caller, status in self.statuses.items() if status < 300]
+
+    def send(self, client, things):
+        def filled(text):
+            return Template(text).substitute(things, callers_token=client.token)
+
+        headers, body = {}, None
+        for line in map(filled, self.extras):
+            if header := re.fullmatch(r"([\w-]+): (.*)", line):
+                headers[header[1]] = header[2]
+            elif self.method != "DELETE":
+                body = line.encode()
+        return client.request(self.method, filled(self.path), body=body, headers=headers)
+
+
+def _spelled_out(text):
+    parts = re.split(r"\((.*?)\)", text)
+    return ["".join(choice) for choice in product(*(part.split("|") for part in parts))]
+
+
+def _read(text):
+    lines = [line for line in text.splitlines() if line and not line.startswith("#")]
+    columns, cases, extras = lines[0].split(), [], []
+    for line in lines[1:]:
+        if line.startswith(" "):
+            extras.append(line.strip())
+            continue
+        *cells, request = line.split(maxsplit=len(columns))
+        statuses, extras = dict(zip(columns, map(int, cells), strict=True)), []
+        cases += [Case(*one.split(), statuses, extras) for one in _spelled_out(request)]
+    return cases
+
+
+CASES = _read(Path(__file__).with_name("matrix.txt").read_text())

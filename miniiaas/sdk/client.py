@@ -1,0 +1,47 @@
+"""The asynchronous client: one session, and an attribute for each kind of thing."""
+
+from typing import Self
+
+from miniiaas.sdk import compute, copies, identity, images, objects, projects, sharing
+from miniiaas.sdk.config import Config
+from miniiaas.sdk.records import Identity
+from miniiaas.sdk.session import Session
+
+
+class AsyncClient:
+    """Takes a Config, or the name of an entry in clouds.yaml. It logs in on first use."""
+
+    def __init__(self, cloud: str | Config | None = None) -> None:
+        self.config = cloud if isinstance(cloud, Config) else Config.load(cloud)
+        self._session = session = Session(self.config)
+        self.organizations = identity.Organizations(session)
+        self.projects = projects.Projects(session)
+        self.users = identity.Users(session)
+        self.groups = identity.Groups(session)
+        self.roles = projects.Roles(session)
+        self.grants = projects.Grants(session)
+        self.quotas = projects.Quotas(session)
+        self.sids = sharing.Sids(session)
+        self.experts = sharing.Experts(session)
+        self.sips = sharing.Sips(session)
+        self.members = sharing.Members(session)
+        self.audit = sharing.Audit(session)
+        self.containers = objects.Containers(session)
+        self.objects = objects.Objects(session)
+        self.images = images.Images(session)
+        self.flavors = compute.Flavors(session)
+        self.keypairs = compute.Keypairs(session)
+        self.servers = compute.Servers(session)
+        self.copies = copies.Copies(session)
+
+    async def whoami(self) -> Identity:
+        return await identity.whoami(self._session)
+
+    async def close(self) -> None:
+        await self._session.wire.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()

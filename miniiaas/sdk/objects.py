@@ -1,0 +1,294 @@
+"""Containers and objects. Names are opaque: `a//b` and `a/../b` are names like any other."""
+
+import asyncio
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Iterable,
+    Mapping,
+    Sequence,
+)
+from contextlib import aclosing
+from datetime import UTC, datetime
+from pathlib import Path
+
+from miniiaas.sdk import files, lookup, streams
+from miniiaas.sdk.errors import NotFoundError, SkippedError
+from miniiaas.sdk.records import Container, Object
+from miniiaas.sdk.session import Area, Scope, Session
+from miniiaas.sdk.streams import Meter, Progress, Source, StrPath, Target, Upload, off_loop
+from miniiaas.sdk.wire import Json, path, record
+
+_ACCOUNT = "/v1/AUTH_{}"
+_CONTAINER = _ACCOUNT + "/{}"
+_OBJECT = _CONTAINER + "/{}"
+_META = "x-object-meta-"
+_PAGE = 1000
+_AT_ONCE = 8
+
+
+class Containers(Area):
+    async def create(self, name: str, *, project: str | None = None) -> Container:
+        """One that exists is returned as it is."""
+        scope = await lookup.project_scope(self._session, project)
+        try:
+            return await self.get(name, project=scope.id)
+        except NotFoundError:
+            await self._session.call(scope, "PUT", path(_CONTAINER, scope.id, name))
+        return await self.get(name, project=scope.id)
+
+    async def list(self, *, project: str | None = None) -> Sequence[Container]:
+        scope = await lookup.project_scope(self._session, project)
+        return [
+            record(Container, raw, objects=raw["count"], size=raw["bytes"])
+            async for raw in _listing(self._session, scope, path(_ACCOUNT, scope.id))
+        ]
+
+    async def get(self, container: str, *, project: str | None = None) -> Container:
+        scope = await lookup.project_scope(self._session, project)
+        target = path(_CONTAINER, scope.id, container)
+        headers = await _head(self._session, scope, target, "container", container)
+        return Container(
+            name=container,
+            objects=int(headers["X-Container-Object-Count"]),
+            size=int(headers["X-Container-Bytes-Used"]),
+            owner=headers["X-Container-Owner"],
+        )
+
+    async def delete(
+        self, container: str, *, recursive: bool = False, project: str | None = None
+    ) -> None:
+        """It must be empty, unless `recursive`."""
+        scope = await lookup.project_scope(self._session, project)
+        if recursive:
+            objects = Objects(self._session)
+            names = [one.name async for one in objects.list(container, project=scope.id)]
+            await _each(names, lambda name: objects.delete(container, name, project=scope.id))
+        await self._session.call(scope, "DELETE", path(_CONTAINER, scope.id, container))
+
+
+class Objects(Area):
+    """Content is streamed, and checked against its SHA-256 in both directions."""
+
+    async def list(
+        self, container: str, *, prefix: str = "", project: str | None = None
+    ) -> AsyncIterator[Object]:
+        """In order of name, fetched a page at a time."""
+        scope = await lookup.project_scope(self._session, project)
+        target = path(_CONTAINER, scope.id, container)
+        async for raw in _listing(self._session, scope, target, prefix):
+            modified_at = raw["last_modified"] + "Z"
+            yield record(
+                Object, raw, container=container, size=raw["bytes"], modified_at=modified_at
+            )
+
+    async def get(self, container: str, name: str, *, project: str | None = None) -> Object:
+        """What is known about it, without its content."""
+        scope = await lookup.project_scope(self._session, project)
+        target = path(_OBJECT, scope.id, container, name)
+        headers = await _head(self._session, scope, target, "object", f"{container}/{name}")
+        return Object(
+            container=container,
+            name=name,
+            size=int(headers["Content-Length"]),
+            sha256=headers["X-Object-Sha256"],
+            content_type=headers["Content-Type"],
+            owner=headers["X-Object-Owner"],
+            modified_at=datetime.fromtimestamp(float(headers["X-Timestamp"]), UTC),
+            metadata={
+                key.lower().removeprefix(_META): value
+                for key, value in headers.items()
+                if key.lower().startswith(_META)
+            },
+        )
+
+    async def delete(self, container: str, name: str, *, project: str | None = None) -> None:
+        scope = await lookup.project_scope(self._session, project)
+        await self._session.call(scope, "DELETE", path(_OBJECT, scope.id, container, name))
+
+    async def upload(
+        self,
+        container: str,
+        name: str,
+        source: Source,
+        *,
+        content_type: str | None = None,
+        metadata: Mapping[str, str] | None = None,
+        overwrite: bool = True,
+        progress: Progress | None = None,
+        project: str | None = None,
+    ) -> Object:
+        """From bytes, a path, an open binary file, or an async iterable of bytes."""
+        scope = await lookup.project_scope(self._session, project)
+        headers = {_META + key: value for key, value in (metadata or {}).items()}
+        if content_type:
+            headers["Content-Type"] = content_type
+        if not overwrite:
+            headers["If-None-Match"] = "*"
+        async with streams.uploading(source, Meter(progress)) as upload:
+            return await self._put(scope, container, name, upload, headers)
+
+    async def stream(
+        self, container: str, name: str, *, project: str | None = None
+    ) -> AsyncIterator[bytes]:
+        """The content in pieces. It is known to be whole only once they end without an error."""
+        scope = await lookup.project_scope(self._session, project)
+        async with aclosing(self._content(scope, container, name, Meter(None))) as pieces:
+            async for piece in pieces:
+                yield piece
+
+    async def read(self, container: str, name: str, *, project: str | None = None) -> bytes:
+        """The whole content, in memory."""
+        return b"".join([piece async for piece in self.stream(container, name, project=project)])
+
+    async def download(
+        self,
+        container: str,
+        name: str,
+        target: Target,
+        *,
+        overwrite: bool = False,
+        progress: Progress | None = None,
+        project: str | None = None,
+    ) -> None:
+        """To an open binary file; or to a path, which appears only when all has been verified."""
+        scope = await lookup.project_scope(self._session, project)
+        pieces = self._content(scope, container, name, Meter(progress))
+        await streams.save(pieces, target, overwrite=overwrite)
+
+    async def upload_folder(
+        self,
+        container: str,
+        folder: StrPath,
+        *,
+        prefix: str = "",
+        progress: Progress | None = None,
+        project: str | None = None,
+    ) -> Sequence[Object]:
+        """Each regular file below it, named `prefix` and its relative path.
+
+        Links are not followed. What is left behind is raised at the end, as a SkippedError.
+        """
+        scope = await lookup.project_scope(self._session, project)
+        sizes, skipped = await off_loop(files.survey, Path(folder))
+        meter, stored = Meter(progress, sum(sizes.values())), {}
+
+        async def send(name: str) -> None:
+            async with streams.uploading(Path(folder, name), meter) as upload:
+                stored[name] = await self._put(scope, container, prefix + name, upload, {})
+
+        await _each(sizes, send)
+        _report(skipped, len(stored))
+        return [stored[name] for name in sorted(stored)]
+
+    async def download_folder(
+        self,
+        container: str,
+        folder: StrPath,
+        *,
+        prefix: str = "",
+        overwrite: bool = False,
+        progress: Progress | None = None,
+        project: str | None = None,
+    ) -> Sequence[Object]:
+        """Each object whose name starts with `prefix`, to its whole name below the folder.
+
+        Those that cannot be saved safely are raised at the end, as a SkippedError.
+        """
+        scope = await lookup.project_scope(self._session, project)
+        found = {
+            one.name: one
+            async for one in self.list(container, prefix=prefix, project=scope.id)
+            if one.size or not one.name.endswith("/")  # other clients' marks for a folder
+        }
+        skipped = files.unfit(found)
+        fit = [name for name in found if name not in skipped]
+        meter = Meter(progress, sum(found[name].size for name in fit))
+        await off_loop(Path(folder).mkdir, parents=True, exist_ok=True)
+        into = files.Folder(Path(folder), overwrite=overwrite)
+
+        async def fetch(name: str) -> None:
+            try:
+                pieces = self._content(scope, container, name, meter)
+                await streams.save_in(into, name.split("/"), pieces)
+            except OSError as error:
+                if error.errno not in files.NAME_TROUBLE:
+                    raise
+                skipped[name] = str(error.strerror).lower()
+
+        await _each(fit, fetch)
+        _report(skipped, len(found) - len(skipped))
+        return list(found.values())
+
+    async def _put(
+        self, scope: Scope, container: str, name: str, upload: Upload, headers: dict[str, str]
+    ) -> Object:
+        target = path(_OBJECT, scope.id, container, name)
+        async with await self._session.send(scope, "PUT", target, upload, headers) as response:
+            upload.verify(response.headers.get("X-Object-Sha256"))
+        return await self.get(container, name, project=scope.id)
+
+    async def _content(
+        self, scope: Scope, container: str, name: str, meter: Meter
+    ) -> AsyncGenerator[bytes, None]:
+        response = await self._session.send(scope, "GET", path(_OBJECT, scope.id, container, name))
+        sha256 = response.headers.get("X-Object-Sha256")
+        async with aclosing(
+            streams.verified(self._session.wire, response, sha256, meter)
+        ) as pieces:
+            async for piece in pieces:
+                yield piece
+
+
+async def _head(
+    session: Session, scope: Scope, target: str, called: str, name: str
+) -> Mapping[str, str]:
+    try:
+        async with await session.send(scope, "HEAD", target) as response:
+            return response.headers
+    except NotFoundError as error:
+        if error.status != 404:
+            raise
+        raise NotFoundError(f"There is no {called} {name}.", error.reason, 404) from None
+
+
+async def _listing(
+    session: Session, scope: Scope, target: str, prefix: str = ""
+) -> AsyncIterator[Json]:
+    marker = ""
+    while True:
+        query = path("", format="json", limit=_PAGE, prefix=prefix, marker=marker)
+        page = await session.call(scope, "GET", target + query)
+        for raw in page:
+            yield raw
+        if len(page) < _PAGE:
+            return
+        marker = page[-1]["name"]
+
+
+async def _each(names: Iterable[str], move: Callable[[str], Awaitable[None]]) -> None:
+    """A few at a time. The first error stops the rest, and is raised as itself."""
+    waiting = iter(names)
+
+    async def work() -> None:
+        for name in waiting:
+            await move(name)
+
+    try:
+        async with asyncio.TaskGroup() as group:
+            for _ in range(_AT_ONCE):
+                group.create_task(work())
+    except ExceptionGroup as failures:
+        raise failures.exceptions[0] from None
+
+
+def _report(skipped: dict[str, str], moved: int) -> None:
+    if skipped:
+        some = [f"{name} ({why})" for name, why in sorted(skipped.items())[:3]]
+        more = ", and more" if len(skipped) > len(some) else ""
+        message = f"Moved {moved}, skipped {len(skipped)}: {', '.join(some)}{more}."
+        error = SkippedError(message, "skipped")
+        error.skipped = skipped
+        raise error

@@ -1,0 +1,232 @@
+"""What the SDK returns: immutable records of what the cloud said at the time."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from msgspec import Struct
+
+
+class Identity(Struct, frozen=True, kw_only=True):
+    """The caller, and their roles in the configured scope."""
+
+    user: str  # name@domain
+    user_id: str
+    organization_id: str
+    scope: Literal["project", "domain", "system"] | None
+    scope_name: str | None  # of a project, DOMAIN/NAME
+    scope_id: str | None
+    roles: list[str]
+    expires_at: datetime
+
+
+class Organization(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    description: str
+    enabled: bool
+
+
+class Project(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    domain_id: str  # of an organization or a sid
+    domain_name: str
+    description: str
+    enabled: bool
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.domain_name}/{self.name}"
+
+
+class Person(Struct, frozen=True, kw_only=True):
+    """A user, as other organizations know them."""
+
+    id: str
+    name: str
+    domain_id: str
+    domain_name: str
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.name}@{self.domain_name}"
+
+
+class User(Person, frozen=True, kw_only=True):
+    description: str
+    enabled: bool
+
+
+class Member(Person, frozen=True, kw_only=True):
+    role: str
+    expert: bool
+
+
+class Group(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    domain_id: str
+    domain_name: str
+    description: str
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.name}@{self.domain_name}"
+
+
+class Role(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+
+
+class Grant(Struct, frozen=True, kw_only=True):
+    role: str
+    holder_type: Literal["user", "group"]
+    holder: str  # name@domain
+    holder_id: str
+    scope: Literal["project", "domain", "system"]
+    scope_name: str | None
+    scope_id: str | None
+    inherited: bool
+
+
+class Seat(Struct, frozen=True, kw_only=True):
+    organization: str
+    holder: str | None  # name@domain
+    accepted: bool
+    vacant: bool
+
+
+class Sid(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    description: str
+    status: str  # pending or active
+    default: bool
+    expires_at: datetime | None  # while pending
+    organizations: list[str]
+    seats: list[Seat]
+    core_project_id: str | None
+    open_project_id: str | None
+    charter: dict[str, Any]
+
+
+class Sip(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    sid_id: str
+    sid_name: str
+    description: str
+    organizations: list[str]
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.sid_name}/{self.name}"
+
+
+class Quota(Struct, frozen=True, kw_only=True):
+    """By resource: servers, cores, ram in MiB, and bytes. A limit of -1 is none."""
+
+    project_id: str
+    limits: dict[str, int]
+    used: dict[str, int]
+
+
+class Usage(Quota, frozen=True, kw_only=True):
+    kind: str  # core, open or sip
+
+
+class Event(Struct, frozen=True, kw_only=True):
+    id: str
+    time: datetime
+    sid_id: str
+    project_id: str | None
+    actor_id: str | None
+    actor: str | None  # name@domain
+    action: str
+    outcome: str  # allowed or denied
+    reason: str | None
+    details: dict[str, Any]
+    names: dict[str, str]  # empty once the project is destroyed
+
+
+class Container(Struct, frozen=True, kw_only=True):
+    name: str
+    objects: int
+    size: int
+    owner: str | None = None  # not in a listing
+
+
+class Object(Struct, frozen=True, kw_only=True):
+    container: str
+    name: str
+    size: int
+    sha256: str
+    content_type: str
+    owner: str  # name@domain
+    modified_at: datetime
+    metadata: dict[str, str] | None = None  # not in a listing
+
+
+class Image(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str | None
+    status: str
+    visibility: str
+    protected: bool
+    disk_format: str | None
+    size: int | None
+    sha256: str | None
+    project_id: str
+    owner_id: str
+    created_at: datetime
+
+
+class Flavor(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    vcpus: int
+    ram: int  # MiB
+    disk: int  # GiB
+
+
+class Keypair(Struct, frozen=True, kw_only=True):
+    name: str
+    fingerprint: str
+    public_key: str
+    private_key: str | None = None  # only when the cloud has just generated it
+
+
+class Server(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    status: str
+    task: str | None  # the transition under way
+    fault: str | None
+    simulated: bool
+    flavor: str
+    image_id: str
+    keypair: str | None
+    metadata: dict[str, str]
+    project_id: str
+    owner_id: str
+    created_at: datetime
+
+
+class CopyItem(Struct, frozen=True, kw_only=True):
+    """Each end is a `container` and a `name`, or an `id` and a `name`."""
+
+    type: str
+    source: dict[str, str]
+    destination: dict[str, str]
+    size: int
+    sha256: str | None
+    reason: str | None = None  # of a refusal
+    message: str | None = None
+
+
+class Copy(Struct, frozen=True, kw_only=True):
+    id: str | None  # a dry run has none
+    dry_run: bool
+    items: list[CopyItem]
+    refused: list[CopyItem]  # only in a dry run: a real copy is all or nothing

@@ -1,16 +1,47 @@
 """The `miniiaas` command. It is thin over the SDK, and loads the server only to serve."""
 
-import typer
+from miniiaas.cli import compute, identity, objects, serve, sharing
+from miniiaas.cli.commands import Group
 
-from miniiaas.cli import serve
+_GROUPS = {
+    "Sharing": {
+        "sid": sharing.sid,
+        "expert": sharing.expert,
+        "sip": sharing.sip,
+        "member": sharing.member,
+        "copy": sharing.copy,
+    },
+    "Resources": {
+        "container": objects.containers,
+        "object": objects.objects,
+        "image": compute.image,
+        "server": compute.server,
+        "flavor": compute.flavor,
+        "keypair": compute.keypair,
+    },
+    "Administration": {
+        "organization": identity.organization,
+        "project": identity.project,
+        "user": identity.user,
+        "group": identity.group,
+        "role": identity.role,
+        "grant": identity.grant,
+        "quota": identity.quota,
+    },
+}
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_root = Group(
+    "A small IaaS cloud with Secure Isolated Domains.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app = _root.typer
 app.command()(serve.serve)
-
-
-@app.callback()
-def options() -> None:
-    """A small IaaS cloud with Secure Isolated Domains."""
+_root.command("whoami")(identity.whoami)
+_root.command("audit")(sharing.audit)
+for _panel, _groups in _GROUPS.items():
+    for _name, _group in _groups.items():
+        app.add_typer(_group.typer, name=_name, rich_help_panel=_panel)
 
 
 def main() -> None:

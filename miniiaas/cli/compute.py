@@ -1,0 +1,278 @@
+"""`image`, `flavor`, `keypair` and `server`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from miniiaas.cli.commands import Group, Image, InProject, Name, NewName, Overwrite, Server, Yes
+
+if TYPE_CHECKING:
+    from miniiaas.cli.run import Run
+
+image = Group("Disk images.")
+flavor = Group("The sizes that servers come in.")
+keypair = Group("Your SSH keys.")
+server = Group("Servers.")
+
+Wait = Annotated[bool, Option(help="Return only when it has been carried out.")]
+
+
+@image.command("upload")
+def upload_image(
+    run: "Run",
+    name: Name,
+    path: Annotated[Path, Argument(metavar="FILE")],
+    disk_format: Annotated[
+        str | None, Option(help="raw or qcow2. Default: qcow2 for FILE.qcow2, else raw")
+    ] = None,
+    public: Annotated[bool, Option("--public", help="For all. For the cloud admin.")] = False,
+    project: InProject = None,
+) -> None:
+    """Make an image of a disk file."""
+    with run.progress(name) as bar:
+        made = run.cloud.images.upload(
+            name,
+            path,
+            disk_format=disk_format or ("qcow2" if path.suffix == ".qcow2" else "raw"),
+            visibility="public" if public else "private",
+            progress=bar,
+            project=project,
+        )
+    run.show(made)
+
+
+@image.command("download")
+def download_image(
+    run: "Run",
+    image: Image,
+    to: Annotated[str, Option(metavar="FILE", help="A dash is standard output.")],
+    overwrite: Overwrite = False,
+    project: InProject = None,
+) -> None:
+    """Download an image, and check it by its SHA-256."""
+    images, target = run.cloud.images, run.destination(to)
+    found = images.get(image, project=project)
+    with run.progress(image) as bar:
+        images.download(found.id, target, overwrite=overwrite, progress=bar, project=project)
+    if to != "-":
+        run.show(found)
+
+
+@image.command("list")
+def list_images(run: "Run", project: InProject = None) -> None:
+    """List a project's images, and the public ones."""
+    run.table(run.cloud.images.list(project=project), "id name status disk_format size visibility")
+
+
+@image.command("show")
+def show_image(run: "Run", image: Image, project: InProject = None) -> None:
+    """Show an image."""
+    run.show(run.cloud.images.get(image, project=project))
+
+
+@image.command("set")
+def update_image(
+    run: "Run",
+    image: Image,
+    name: NewName = None,
+    visibility: Annotated[str | None, Option(help="private or public.")] = None,
+    protected: Annotated[bool | None, Option(help="Whether deleting it is refused.")] = None,
+    project: InProject = None,
+) -> None:
+    """Change an image."""
+    changed = run.cloud.images.update(
+        image, name=name, visibility=visibility, protected=protected, project=project
+    )
+    run.show(changed)
+
+
+@image.command("delete")
+def delete_image(run: "Run", image: Image, project: InProject = None, yes: Yes = False) -> None:
+    """Delete an image."""
+    found = run.cloud.images.get(image, project=project)
+    run.confirm(f"Delete the image {found.name or found.id}", yes)
+    run.cloud.images.delete(found.id, project=project)
+    run.done(f"Deleted the image {found.name or found.id}.")
+
+
+@flavor.command("create")
+def create_flavor(
+    run: "Run",
+    name: Name,
+    vcpus: Annotated[int, Option()],
+    ram: Annotated[int, Option(help="MiB.")],
+    disk: Annotated[int, Option(help="GiB.")],
+) -> None:
+    """Make a flavor. For the cloud admin."""
+    run.show(run.cloud.flavors.create(name, vcpus=vcpus, ram=ram, disk=disk))
+
+
+@flavor.command("list")
+def list_flavors(run: "Run") -> None:
+    """List the flavors."""
+    run.table(run.cloud.flavors.list(), "id name vcpus ram disk")
+
+
+@flavor.command("delete")
+def delete_flavor(run: "Run", name: Name, yes: Yes = False) -> None:
+    """Delete a flavor. Servers of that size keep it."""
+    run.confirm(f"Delete the flavor {name}", yes)
+    run.cloud.flavors.delete(name)
+    run.done(f"Deleted the flavor {name}.")
+
+
+@keypair.command("create")
+def create_keypair(
+    run: "Run",
+    name: Name,
+    public_key: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Default: generate a pair, and print its private key"),
+    ] = None,
+) -> None:
+    """Register a public key, or have a pair generated."""
+    key = None
+    if public_key:
+        raw = public_key.read_bytes()
+        key = raw.decode(json.detect_encoding(raw), errors="replace")
+        if "PRIVATE KEY" in key:
+            run.fail(f"{public_key} is a private key, and was not sent. Name the .pub file.")
+    made = run.cloud.keypairs.create(name, key)
+    if made.private_key:
+        run.verbatim(made, made.private_key)
+    else:
+        run.show(made)
+
+
+@keypair.command("list")
+def list_keypairs(run: "Run") -> None:
+    """List your keypairs."""
+    run.table(run.cloud.keypairs.list(), "name fingerprint")
+
+
+@keypair.command("show")
+def show_keypair(run: "Run", name: Name) -> None:
+    """Show a keypair's public key."""
+    run.show(run.cloud.keypairs.get(name))
+
+
+@keypair.command("delete")
+def delete_keypair(run: "Run", name: Name, yes: Yes = False) -> None:
+    """Delete a keypair."""
+    run.confirm(f"Delete the keypair {name}", yes)
+    run.cloud.keypairs.delete(name)
+    run.done(f"Deleted the keypair {name}.")
+
+
+@server.command("create")
+def create_server(
+    run: "Run",
+    name: Name,
+    image: Annotated[str, Option(help="A name or an id.")],
+    flavor: Annotated[str, Option(help="A name or an id.")],
+    keypair: Annotated[str | None, Option(help="One of your keypairs.")] = None,
+    user_data: Annotated[Path | None, Option(metavar="FILE", help="For the guest.")] = None,
+    wait: Wait = True,
+    project: InProject = None,
+) -> None:
+    """Boot a server from an image."""
+    data = user_data.read_bytes() if user_data else None
+    made = run.cloud.servers.create(
+        name,
+        image=image,
+        flavor=flavor,
+        keypair=keypair,
+        user_data=data,
+        wait=wait,
+        project=project,
+    )
+    run.show(made)
+
+
+@server.command("list")
+def list_servers(run: "Run", project: InProject = None) -> None:
+    """List a project's servers."""
+    run.table(run.cloud.servers.list(project=project), "id name status flavor simulated")
+
+
+@server.command("show")
+def show_server(run: "Run", server: Server, project: InProject = None) -> None:
+    """Show a server."""
+    run.show(run.cloud.servers.get(server, project=project))
+
+
+@server.command("wait")
+def wait_for_server(run: "Run", server: Server, project: InProject = None) -> None:
+    """Wait until a server has finished what it is doing."""
+    run.show(run.cloud.servers.wait(server, project=project))
+
+
+@server.command("start")
+def start_server(run: "Run", server: Server, wait: Wait = True, project: InProject = None) -> None:
+    """Start a server that is shut off."""
+    run.show(run.cloud.servers.start(server, wait=wait, project=project))
+
+
+@server.command("stop")
+def stop_server(run: "Run", server: Server, wait: Wait = True, project: InProject = None) -> None:
+    """Shut a server off."""
+    run.show(run.cloud.servers.stop(server, wait=wait, project=project))
+
+
+@server.command("pause")
+def pause_server(run: "Run", server: Server, wait: Wait = True, project: InProject = None) -> None:
+    """Freeze a server, with its memory."""
+    run.show(run.cloud.servers.pause(server, wait=wait, project=project))
+
+
+@server.command("unpause")
+def unpause_server(
+    run: "Run", server: Server, wait: Wait = True, project: InProject = None
+) -> None:
+    """Let a paused server go on."""
+    run.show(run.cloud.servers.unpause(server, wait=wait, project=project))
+
+
+@server.command("reboot")
+def reboot_server(
+    run: "Run",
+    server: Server,
+    hard: Annotated[bool, Option("--hard", help="As at a power cut.")] = False,
+    wait: Wait = True,
+    project: InProject = None,
+) -> None:
+    """Reboot a server."""
+    run.show(run.cloud.servers.reboot(server, hard=hard, wait=wait, project=project))
+
+
+@server.command("snapshot")
+def snapshot_server(
+    run: "Run", server: Server, name: Name, wait: Wait = True, project: InProject = None
+) -> None:
+    """Capture a server's disk as an image of that name."""
+    run.show(run.cloud.servers.snapshot(server, name, wait=wait, project=project))
+
+
+@server.command("log")
+def show_log(
+    run: "Run",
+    server: Server,
+    lines: Annotated[int | None, Option(help="Only the last so many.")] = None,
+    project: InProject = None,
+) -> None:
+    """Print a server's console log."""
+    log = run.cloud.servers.console_log(server, lines=lines, project=project)
+    run.verbatim({"output": log}, log)
+
+
+@server.command("delete")
+def delete_server(
+    run: "Run", server: Server, wait: Wait = True, project: InProject = None, yes: Yes = False
+) -> None:
+    """Destroy a server and its disk."""
+    found = run.cloud.servers.get(server, project=project)
+    run.confirm(f"Destroy the server {found.name} and its disk", yes)
+    run.cloud.servers.delete(found.id, wait=wait, project=project)
+    run.done(f"{'Destroyed' if wait else 'Destroying'} the server {found.name}.")

@@ -1,0 +1,62 @@
+"""Records as plain text. Names are chosen by other organizations, and must stay text."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from msgspec import Struct, structs
+from rich.cells import cell_len
+
+from miniiaas.sdk import Seat
+
+
+def printable(text: str, keep: str = "") -> str:
+    """With an escape in place of whatever a terminal would obey, hide or reorder."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
+
+
+def cell(value: object) -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case None | "" | [] | ():
+            return "-"
+        case datetime():
+            return f"{value:%Y-%m-%dT%H:%M:%SZ}"
+        case Seat():
+            state = "invited" if not value.accepted else "vacant" if value.vacant else value.holder
+            return printable(f"{value.organization} ({state})")
+        case Mapping():
+            return " ".join(f"{printable(key)}={cell(one)}" for key, one in _flat(value)) or "-"
+        case list():
+            return ", ".join(map(cell, value))
+    return printable(str(value))
+
+
+def _flat(values: Mapping[str, Any], above: str = "") -> Iterable[tuple[str, object]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{above}{key}.")
+        else:
+            yield above + key, value
+
+
+def fields(record: Struct) -> list[str]:
+    return _aligned([[name, cell(value)] for name, value in structs.asdict(record).items()])
+
+
+def table(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> list[str]:
+    """One line for each row, never wrapped or cut, so that an id can be copied or piped."""
+    return _aligned([[one.upper() for one in headings], *([*map(cell, row)] for row in rows)])
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)
+        ).rstrip()
+        for row in rows
+    ]

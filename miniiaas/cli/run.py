@@ -30,6 +30,8 @@ class Run:
         return self._stack.enter_context(sdk.Client(self._name))
 
     def perform(self, command: Callable[[Self], None]) -> None:
+        if not (sys.stdin and sys.stdout):  # a socket would take the place of either
+            self.fail("Standard input or output is closed; redirect it to /dev/null instead.")
         try:
             with self._stack:
                 command(self)
@@ -52,7 +54,7 @@ class Run:
     def confirm(self, action: str, yes: bool) -> None:
         if yes:
             return
-        if not (sys.stdin and sys.stdin.isatty()):
+        if not sys.stdin.isatty():
             self.fail(f"{action}? There is no terminal to ask on; pass --yes to confirm.")
         print(f"{text.printable(action)}? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):

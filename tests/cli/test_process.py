@@ -34,6 +34,12 @@ def test_a_closed_pipe_is_one_line(cli):
     assert process.returncode == 1
 
 
+def test_a_closed_output_is_one_line():
+    run = subprocess.run(["sh", "-c", '"$@" >&-', "sh", *MINIIAAS, "whoami"], stderr=PIPE)
+    assert (run.returncode, run.stderr.count(b"\n")) == (1, 1)
+    assert b"is closed" in run.stderr
+
+
 def test_an_interrupted_upload_is_one_line_and_leaves_no_image(cli):
     os.mkfifo("pipe")
     command = [*MINIIAAS, "image", "upload", "disk", "pipe"]

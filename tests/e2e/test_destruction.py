@@ -6,6 +6,7 @@ import sqlite3
 from base64 import b64encode
 from contextlib import closing, contextmanager, suppress
 from http.client import IncompleteRead
+from itertools import product
 from random import Random
 from urllib.parse import urlsplit
 
@@ -14,7 +15,7 @@ import pytest
 from tests.support.servers import ProcessServer, eventually
 from tests.support.world import IMAGES, SERVERS, InProject, World
 
-ROWS = 150  # of some 700 bytes each, so dozens of pages are split, and merged again
+RUN = 30  # rows, which fill a few pages
 LARGE = 32 * 2**20  # more than the sockets between client and server can buffer
 
 
@@ -84,6 +85,13 @@ def rescoped(client, **scope):
     return InProject(client.server, token, scope.get("project"))
 
 
+def whole_trail(world, **query):
+    events = []
+    while page := world.events(**query, marker=events[-1]["id"] if events else ""):
+        events += page
+    return events
+
+
 def fill_with_objects(sip):
     ours, mark = sip.ours, sip.mark
     box, content = mark("container"), mark("content").encode()
@@ -138,22 +146,22 @@ def fill_with_mistakes(sip):
             assert b" 400 " in connection.recv(100)
 
 
-def interleave(sip, rows):
-    """Our rows share pages with a project that stays, and arrive in no order."""
-    dice, box, neighbours = Random(0), sip.mark("container"), f"beside-{sip.id}"
-    sip.home.put(sip.home.path(neighbours)).expect(201)
-    for _ in range(rows):
-        place, padding = f"{dice.random():.8f}", "x" * dice.randrange(200)
-        for client, container, name in (
-            (sip.ours, box, place + sip.mark("row")),
-            (sip.home, neighbours, place),
-        ):
-            headers = {"X-Object-Meta-Padding": padding}
-            client.put(client.path(container, name), body=b"", headers=headers).expect(201)
-        if dice.random() < 0.3:  # images of all projects lie side by side, whatever their order
-            sip.ours.post(IMAGES, {"name": sip.mark("row") + padding}).expect(201)
-            sip.home.post(IMAGES, {"name": padding}).expect(201)
-    return neighbours, rows
+def interleave(sip, runs):
+    """Runs of our rows alternate with those of a project that stays; returns its containers.
+
+    Deleting ours out of order then makes SQLite rebalance pages, which leaves copies of rows in
+    their unused space, where `secure_delete` does not look.
+    """
+    dice, sides = Random(0), {sip.ours: sip.mark("row"), sip.home: f"beside-{sip.id}"}
+    for client, name in sides.items():
+        client.put(client.path(name)).expect(201)
+        for number in range(RUN):
+            padding = {"X-Object-Meta-Padding": "x" * dice.randrange(200)}
+            client.put(client.path(name, f"{number}{name}"), body=b"", headers=padding).expect(201)
+    for run, (client, name) in product(range(runs), sides.items()):
+        into = {"container": f"{name}{run}"}
+        client.copy_from(client, "container", {"container": name}, into).expect(201)
+    return [f"{sides[sip.home]}{run}" for run in range(runs)]
 
 
 def copy_both_ways(sip):
@@ -195,31 +203,32 @@ CONTENTS = {
 MISTAKES = {"refused", "missing", "damaged", "malformed", "not-http"}
 
 
-def live_through(sip, rows=ROWS):
+def live_through(sip, runs=60):
     sip.seat.patch(f"/v3/sips/{sip.id}", {"sip": {"name": sip.mark("name")}}).expect(200)
     fill_with_objects(sip)
     fill_with_servers(sip)
     fill_with_mistakes(sip)
     at_home = copy_both_ways(sip)
-    neighbours = interleave(sip, rows)
+    neighbours = interleave(sip, runs)
 
     found = sip.found()
     replaced = {kind for kind in sip.kinds if kind.startswith(("old-", "deleted-"))}
     assert sip.kinds - CONTENTS - MISTAKES - replaced <= found, "the search finds names"
     assert not found & CONTENTS, "contents are encrypted from the first byte"
     assert sip.tag not in sip.world.server.log.read_text()
-    assert sip.tag in str(sip.world.events(project_id=sip.id))
+    assert sip.tag in str(whole_trail(sip.world, project_id=sip.id))
     assert sip.has_key(sip.id)
-    return at_home, *neighbours
+    return at_home, neighbours
 
 
-def check_what_stays(sip, at_home, neighbours, rows):
+def check_what_stays(sip, at_home, neighbours):
     assert not sip.has_key(sip.id)
     sip.ours.get(sip.ours.path()).expect(401)
     assert {path: sip.home.get(path).expect(200).text for path in at_home} == at_home
-    assert len(sip.home.get(sip.home.path(neighbours)).text.splitlines()) == rows
+    for container in neighbours:
+        assert len(sip.home.get(sip.home.path(container)).text.splitlines()) == RUN
 
-    events = sip.world.events(project_id=sip.id)
+    events = whole_trail(sip.world, project_id=sip.id)
     done = {(event["action"], event["outcome"], event["actor"]) for event in events}
     assert {
         ("sip.create", "allowed", "admin@CPS"),
@@ -265,7 +274,7 @@ def test_nothing_is_left_of_a_destroyed_sid(world):
     assert sip.found() == set()
     assert not any(map(sip.has_key, [sip.sid, *permanent]))
     check_what_stays(sip, *kept)
-    trail = world.events(sid_id=sip.sid)
+    trail = whole_trail(world, sid_id=sip.sid)
     assert "sid.delete" in {event["action"] for event in trail}
     assert sip.tag not in str(trail)
 
@@ -296,7 +305,7 @@ def before_the_traces_go(sip):
 )
 def test_a_destruction_cut_short_by_a_kill_finishes_by_itself(world, server, tag, moment):
     sip = Incident(world, tag)
-    kept = live_through(sip, rows=10)
+    kept = live_through(sip, runs=2)
     with moment(sip) as reached, closing(sip.seat.connect()) as asking:
         asking.request("DELETE", f"/v3/sips/{sip.id}", headers={"X-Auth-Token": sip.seat.token})
         eventually(reached)

@@ -20,9 +20,9 @@ PERMISSIONS = {
     "container.delete": Permission(MEMBER, owned=True),
     "object.show": Permission(READER),
     "object.download": Permission(READER),
-    "object.create": Permission(MEMBER, owned=True),  # the container, and any object replaced
-    "object.update": Permission(MEMBER, owned=True),  # the container and the object
-    "object.delete": Permission(MEMBER, owned=True),  # the container and the object
+    "object.create": Permission(MEMBER, owned=True),  # these three ask who owns the container,
+    "object.update": Permission(MEMBER, owned=True),  # whose owner may delete anything in it
+    "object.delete": Permission(MEMBER, owned=True),
     "image.list": Permission(READER),
     "image.show": Permission(READER),
     "image.download": Permission(READER),

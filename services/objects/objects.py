@@ -55,8 +55,7 @@ def _slot(op: Op, address: Address, action: str | None = None) -> tuple[Containe
     present = OBJECTS.get(op.tx, container.id, address.name)
     if present:
         op.details |= {"sha256": present.blob.sha256, "size": present.blob.size}
-    owners = [container.owner_id, *([present.owner_id] if present else [])]
-    op.require(resources.permission(op, action or op.action, project, *owners))
+    op.require(resources.permission(op, action or op.action, project, container.owner_id))
     return container, present
 
 

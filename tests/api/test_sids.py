@@ -84,6 +84,16 @@ def test_what_a_deleted_user_brought_stays_in_their_seats_custody(world):
     ours.delete(ours.path("c", "o")).expect(204)
 
 
+def test_an_owner_who_returns_can_clear_what_the_custodian_added(world):
+    analyst, seat = world.cps.analyst.in_project(world.sip), world.cps.admin.in_project(world.sip)
+    analyst.put(analyst.path("c")).expect(201)
+    seat.delete(world.grant_path(world.sip, world.cps.analyst)).expect(204)
+    seat.upload("c", "o").expect(201)
+    seat.put(world.grant_path(world.sip, world.cps.analyst)).expect(204)
+    seat.delete(seat.path("c", "o")).expect(403)
+    analyst.delete(analyst.path("c", "o")).expect(204)
+
+
 def test_the_cloud_admin_sees_usage_and_no_names(world):
     world.cps.analyst.in_project(world.sip).upload("secret", "secret", b"12345").expect(201)
     answer = world.operator.get(f"/v3/sids/{world.sid['id']}/usage").expect(200)

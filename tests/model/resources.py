@@ -58,10 +58,9 @@ class OnObject(OnContainer):
     def objects(self, cloud):
         return self.containers(cloud)[self.container].objects
 
-    def owner_of_both(self, cloud, container):
+    def owner_of(self, cloud, container):
+        """The container's owner may delete, and so replace, anything in it."""
         yield from owner(cloud, self.by, container.owner if container else self.by.user)
-        if container and self.name in container.objects:
-            yield from owner(cloud, self.by, container.objects[self.name].owner)
 
 
 class Download(OnObject):
@@ -75,7 +74,7 @@ class CreateObject(OnObject):
     content: str
 
     def within(self, cloud, container):
-        yield from self.owner_of_both(cloud, container)
+        yield from self.owner_of(cloud, container)
         if not container:
             yield No.ABSENT
 
@@ -85,7 +84,7 @@ class CreateObject(OnObject):
 
 class DeleteObject(OnObject):
     def within(self, cloud, container):
-        yield from self.owner_of_both(cloud, container)
+        yield from self.owner_of(cloud, container)
         if not container or self.name not in container.objects:
             yield No.ABSENT
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-MANUAL = Path(__file__).parents[2] / "docs/cli.md"
+from tests.support.manual import examples
 
 
 def tour(cli, script):
@@ -16,7 +16,7 @@ def tour(cli, script):
 
 
 def test_the_manuals_examples_run(cli, monkeypatch):
-    for block in re.findall(r"```sh\n(.*?)```", MANUAL.read_text(), re.DOTALL):
+    for block in examples("docs/cli.md", "sh"):
         for line in block.splitlines():
             program, _, rest = line.partition(" ")
             if program == "export":

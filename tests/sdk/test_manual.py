@@ -1,16 +1,12 @@
-import re
-from pathlib import Path
-
+from tests.support.manual import examples
 from tests.support.servers import ThreadServer
-
-MANUAL = Path(__file__).parents[2] / "docs/sdk.md"
 
 
 def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OS_CLIENT_CONFIG_FILE", "miniiaas-data/clouds.yaml")
     with ThreadServer(tmp_path / "miniiaas-data", demo=True):
-        for example in re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL):
+        for example in examples("docs/sdk.md", "python"):
             exec(example, {})
     listed, refused = capsys.readouterr().out.splitlines()
     assert listed.startswith("auth.log analyst@CPS ")

@@ -55,7 +55,7 @@ class Pipeline:
             response = _failure(call, face, error, request_id)
         if not response.prepared:
             response.headers.update(call.answer_headers)
-        if not request.content.is_eof():
+        if not request.content.at_eof():
             response.force_close()  # or the unread body would be taken for the next request
         return response
 

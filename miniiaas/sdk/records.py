@@ -144,6 +144,7 @@ class Event(Struct, frozen=True, kw_only=True):
     actor_id: str | None
     actor: str | None  # name@domain
     action: str
+    user: str | None  # whom it was done to
     outcome: str  # allowed or denied
     reason: str | None
     details: dict[str, Any]

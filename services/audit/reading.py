@@ -1,6 +1,7 @@
 """Reading the trail: a seat sees all that its organization may see, a member that project's."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from services.audit import trail
 from services.errors import invalid, missing
@@ -19,6 +20,7 @@ PAGE = 1000
 class Line:
     event: Event
     actor: str | None  # name@domain
+    user: str | None  # the same, of whoever it was done to
     names: dict[str, str]
 
 
@@ -55,10 +57,12 @@ def list_events(
             raise invalid("`marker` must be the id of an event in this listing.")
         after = last.position
     page = events.page(op.tx, sids, projects, after, min(limit, PAGE))
-    actors = {id: facts.label(op.tx, id) for id in {event.actor_id for event in page} if id}
+    label = cache(lambda user_id: user_id and facts.label(op.tx, user_id))
     return [
-        Line(event, actors.get(event.actor_id or ""), trail.names_of(op.cloud.keys, event))
-        for event in page
+        Line(
+            e, label(e.actor_id), label(e.details.get("user_id")), trail.names_of(op.cloud.keys, e)
+        )
+        for e in page
     ]
 
 

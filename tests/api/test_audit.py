@@ -37,6 +37,7 @@ def test_every_change_download_and_denial_is_recorded(world):
         ("admin@SAWS", "member.remove", None),
         ("analyst@SAWS", "token.use", "no_role"),
     ]
+    assert events[-2]["user"] == "analyst@SAWS"
     assert events[2]["names"] == {"container": "logs", "object": "auth.log"}
     assert events[2]["details"]["sha256"] == hashlib.sha256(b"x").hexdigest()
 

@@ -246,6 +246,7 @@ def _event(line: reading.Line) -> Json:
         "actor_id": event.actor_id,
         "actor": line.actor,
         "action": event.action,
+        "user": line.user,
         "outcome": "denied" if event.denial else "allowed",
         "reason": event.denial,
         "details": event.details,

@@ -48,7 +48,7 @@ def test_sharing(cli, sip, monkeypatch):
         expert remove water expert@Lab -> off the expert list
         member list incident-7 -> analyst@CPS +member +no
         member remove incident-7 analyst -> out of
-        audit --project incident-7 -> admin@CPS +member.remove +allowed
+        audit --project incident-7 -> admin@CPS +member.remove +analyst@CPS +allowed
         sid delete water --yes -> Destroyed
         """,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from services.cloud import Cloud
+from services.identity import projects
 from services.identity.facts import SYSTEM_ID
 from services.identity.fields import DEFAULT_DOMAIN
 from services.identity.roles import BUILT_IN
@@ -69,7 +70,7 @@ async def found(cloud: Cloud, operator: Account, others: Sequence[Account]) -> N
             if project is None:
                 kind = Kind.OPERATOR if account is operator else Kind.ORDINARY
                 project = Project(new_id(), account.project, domain.id, domain.id, kind)
-                cloud.keys.create(PROJECTS.insert(tx, project).id)
+                projects.furnish(work, PROJECTS.insert(tx, project).id)
             user = User(new_id(), account.user, domain.id, password_hash=password_hash)
             USERS.insert(tx, user)
             targets = {"project": project.id}

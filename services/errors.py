@@ -59,6 +59,13 @@ class UnavailableError(CloudError):
     """The cloud could not do it just now."""
 
 
+class HostError(UnavailableError):
+    """The hypervisor or a tool on the host failed. The message is the cause as it gave it."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("host_failed", message)
+
+
 _BY_REFUSAL = {
     Refusal.FORBIDDEN: ForbiddenError,
     Refusal.HIDDEN: NotFoundError,

@@ -26,6 +26,16 @@ HEADER_BYTES = 8192
 PROPERTIES = 128  # of an image or a server; also an image's tags
 USER_DATA = 65_535  # characters of Base64
 KEYPAIRS = 100  # of one user
+NETWORK_RECORDS = {  # in one project
+    "network": 100,
+    "subnet": 200,
+    "port": 1000,
+    "router": 50,
+    "security_group": 100,
+    "security_group_rule": 1000,
+}
+NETWORK_LIST = 20  # pools, routes or name servers of a subnet; addresses or groups of a port
+SERVER_PORTS = 8
 COPY_OBJECTS = 100_000  # in one copy
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")

@@ -1,4 +1,4 @@
-"""The authorizing step for what projects hold: containers, objects, images and servers."""
+"""The authorizing step for what projects hold: objects, images, servers and networks."""
 
 from services.identity import facts, lookup
 from services.operation import Op
@@ -7,6 +7,7 @@ from sid.decision import Decision
 from sid.facts import Person, Project
 from storage.compute import Image, Server
 from storage.identity import PROJECTS
+from storage.network import Record
 
 
 def scope_of(op: Op) -> Project:
@@ -22,28 +23,29 @@ def permission(op: Op, action: str, project: Project, *owner_ids: str) -> Decisi
     return operations.permits(op.caller, action, project.id, *owners)
 
 
-def own_project(op: Op) -> Project:
+def own_project(op: Op, action: str | None = None) -> Project:
     """The token's project, in which the caller may perform this operation."""
     project = scope_of(op)
-    op.require(permission(op, op.action, project))
+    op.require(permission(op, action or op.action, project))
     return project
 
 
-def account(op: Op, project_id: str) -> Project:
+def account(op: Op, project_id: str, action: str | None = None) -> Project:
     """The same for a project that the request names. Any other is refused, existing or not."""
     scope = op.caller.scope
     if not (isinstance(scope, Project) and scope.id == project_id):
         if row := PROJECTS.get(op.tx, project_id):
             op.about(facts.project(op.tx, row))
         op.refuse(operations.NEEDS_PROJECT)
-    return own_project(op)
+    return own_project(op, action)
 
 
-def holder(op: Op, thing: Image | Server, action: str | None = None) -> Project:
-    """The project of an image or a server on which the caller may perform this operation."""
+def holder(
+    op: Op, thing: Image | Server | Record, called: str, action: str | None = None
+) -> Project:
+    """The project of a thing asked for by id, on which the caller may perform this operation."""
     action = action or op.action
-    called = "image" if isinstance(thing, Image) else "server"
-    _, project = lookup.project(op, thing.project_id, called)
+    _, project = lookup.project(op, thing.project_id, called.replace("_", " "))
     op.details[f"{called}_id"] = thing.id
     op.names[called] = thing.name or ""
     if isinstance(thing, Image) and thing.visibility == "public":

@@ -15,7 +15,8 @@ class Kind(StrEnum):
     SIP = "sip"
 
 
-SID_KINDS = frozenset({Kind.CORE, Kind.OPEN, Kind.SIP})
+SID_KINDS = (Kind.CORE, Kind.OPEN, Kind.SIP)
+OUTSIDE_SIDS = (Kind.ORDINARY, Kind.OPERATOR)
 
 
 @dataclass(frozen=True, slots=True)

@@ -37,8 +37,19 @@ PERMISSIONS = {
     "server.snapshot": Permission(MEMBER),
     "server.update": Permission(MEMBER, owned=True),
     "server.change_state": Permission(MEMBER, owned=True),
+    "server.console": Permission(MEMBER, owned=True),
     "server.delete": Permission(MEMBER, owned=True),
 }
+# What makes up a network follows the rule for servers. A subnet needs its network's owner, a rule
+# its group's, and joining a router to a subnet both owners. Any member may plug into a network.
+for _thing in ("network", "subnet", "port", "router", "security_group", "security_group_rule"):
+    PERMISSIONS |= {
+        f"{_thing}.list": Permission(READER),
+        f"{_thing}.show": Permission(READER),
+        f"{_thing}.create": Permission(MEMBER, owned=True),
+        f"{_thing}.update": Permission(MEMBER, owned=True),
+        f"{_thing}.delete": Permission(MEMBER, owned=True),
+    }
 
 NEEDS_PROJECT = forbid("wrong_scope", "Use a token scoped to the project.")
 
@@ -60,14 +71,14 @@ def permits(caller: Caller, action: str, project: str | None, *owners: Person) -
 
 
 def permits_by_id(caller: Caller, action: str, project: Project, *owners: Person) -> Decision:
-    """The same for a server or an image, which is unknown outside its project.
+    """The same for what is asked for by id, and is unknown outside its project.
 
     The cloud admin looks after those of ordinary projects.
     """
     if caller.cloud_admin and not project.in_sid:
         return ALLOW
     if not isinstance(caller.scope, Project) or caller.scope.id != project.id:
-        return hide(action.partition(".")[0])
+        return hide(action.partition(".")[0].replace("_", " "))
     return permits(caller, action, project.id, *owners)
 
 
@@ -96,7 +107,7 @@ def publish(caller: Caller, project: Project) -> Decision:
 
 
 def keep_private(project: Project) -> Decision:
-    """Asked of anything that would let data out other than by a copy: an ACL, a temporary URL."""
+    """Asked of whatever would let data out other than by a copy: an ACL, say, or a gateway."""
     if project.in_sid:
         return forbid("nothing_public", "Nothing in a sid project is public: use POST /v3/copies.")
     return ALLOW

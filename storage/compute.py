@@ -4,7 +4,7 @@ from msgspec import field
 
 from storage.blobs import Blob
 from storage.database import Tx
-from storage.table import Row, Table, marks
+from storage.table import Row, Table
 
 
 class Image(Row, frozen=True):
@@ -67,6 +67,13 @@ class Server(Row, frozen=True):
     blob: Blob | None = None  # the base disk; None only while a copy is being captured
 
 
+class ConsoleTicket(Row, frozen=True):
+    digest: str
+    token_digest: str
+    server_id: str
+    expires_at: float
+
+
 class Quota(Row, frozen=True):
     project_id: str
     resource: str
@@ -79,21 +86,12 @@ IMAGES = Table("images", Image, order=_NEWEST_FIRST)
 FLAVORS = Table("flavors", Flavor)
 KEYPAIRS = Table("keypairs", Keypair, ("user_id", "name"))
 SERVERS = Table("servers", Server, order=_NEWEST_FIRST)
+CONSOLE_TICKETS = Table("console_tickets", ConsoleTicket, ("digest",))
 QUOTAS = Table("quotas", Quota, ("project_id", "resource"))
 
 
-def _in_projects(kinds: list[str]) -> str:
-    return f"""project_id IN (
-        SELECT id FROM projects WHERE kind IN ({marks(kinds)}) AND NOT destroying
-    ) ORDER BY {_NEWEST_FIRST}"""
-
-
-def servers_in(tx: Tx, project_kinds: list[str]) -> list[Server]:
-    return SERVERS.where(tx, _in_projects(project_kinds), *project_kinds)
-
-
-def images_in(tx: Tx, project_kinds: list[str]) -> list[Image]:
-    return IMAGES.where(tx, _in_projects(project_kinds), *project_kinds)
+def forget_tickets(tx: Tx, expired_before: float) -> None:
+    tx.execute("DELETE FROM console_tickets WHERE expires_at < ?", (expired_before,))
 
 
 def own_and_public_images(tx: Tx, project_id: str) -> list[Image]:

@@ -3,6 +3,7 @@
 cloud.db     names, metadata, grants and the audit trail
 keys/        the master key, and a key for each project and sid
 blobs/       the encrypted contents of objects, images and disks
+guests/      what the driver keeps, by project: encrypted disks and console logs
 """
 
 import asyncio

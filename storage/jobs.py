@@ -1,5 +1,7 @@
 """Long work that must be finished whatever happens to the process."""
 
+from typing import Any
+
 from storage.database import Tx
 from storage.table import Row, Table
 
@@ -9,12 +11,16 @@ RUNNING, DONE, FAILED = "running", "done", "failed"
 class Job(Row, frozen=True):
     id: str
     kind: str
-    target_id: str
+    targets: list[str]  # what it works on, and waits its turn for
     user_id: str | None
-    arguments: dict[str, str]  # ids alone
+    arguments: dict[str, Any]  # no name in clear
     created_at: float
     status: str = RUNNING
     error: str | None = None
+
+    @property
+    def target_id(self) -> str:
+        return self.targets[0]
 
 
 JOBS = Table("jobs", Job, order="created_at")

@@ -83,6 +83,11 @@ class Table(Generic[R]):
         condition, values = self._matching(equal)
         return next(iter(self.where(tx, f"{condition} LIMIT 1", *values)), None)
 
+    def in_projects(self, tx: Tx, kinds: Sequence[str]) -> list[R]:
+        """The rows of all the live projects of these kinds."""
+        projects = f"SELECT id FROM projects WHERE kind IN ({marks(kinds)}) AND NOT destroying"
+        return self.where(tx, f"project_id IN ({projects}) ORDER BY {self._order}", *kinds)
+
     def where(self, tx: Tx, clause: str, *parameters: object) -> list[R]:
         rows = tx.execute(f"{self._select} WHERE {clause}", parameters).fetchall()
         return [self._load(values) for values in rows]

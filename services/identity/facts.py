@@ -9,6 +9,7 @@ from storage.identity import DOMAINS, FORMER_USERS, PROJECTS, ROLES, USERS, Gran
 from storage.sids import EXPERTS, MEMBERS, PARTICIPATIONS, SEATS, SIDS
 
 SYSTEM_ID = "all"
+NOBODY = ""
 
 
 def person(tx: Tx, user: rows.User) -> Person:
@@ -31,9 +32,11 @@ def _is_security_admin(tx: Tx, user: rows.User) -> bool:
 
 
 def owners(tx: Tx, caller: Person, *user_ids: str) -> list[Person]:
-    """Owners may have been deleted since."""
+    """Owners may have been deleted since. What the cloud made is nobody's, so any admin's."""
 
     def owner(user_id: str) -> Person:
+        if user_id == NOBODY:
+            return Person(NOBODY, NOBODY)
         if user := USERS.get(tx, user_id):
             return person(tx, user)
         return Person(user_id, FORMER_USERS.one(tx, user_id).domain_id)

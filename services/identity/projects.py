@@ -6,7 +6,8 @@ from services import limits
 from services.errors import ForbiddenError, invalid
 from services.identity import facts, fields, lookup
 from services.identity.fields import ProjectFields
-from services.operation import Op, new_id, reads, writes
+from services.network import security_groups
+from services.operation import Op, Work, new_id, reads, writes
 from services.sharing import destruction
 from sid import identity, visibility
 from sid.facts import Kind, Person
@@ -25,8 +26,13 @@ class Family:
 
 def add(op: Op, row: Project, called: str = "project") -> Project:
     fields.save(op, PROJECTS, row, called)
-    op.cloud.keys.create(row.id)
+    furnish(op, row.id)
     return row
+
+
+def furnish(work: Work, project_id: str) -> None:
+    work.cloud.keys.create(project_id)
+    security_groups.add_default(work, project_id)
 
 
 @writes("project.create")

@@ -277,6 +277,110 @@ CREATE TABLE servers (
 CREATE INDEX servers_project ON servers (project_id);
 CREATE INDEX servers_blob ON servers (blob_id);
 
+CREATE TABLE console_tickets (
+    digest TEXT PRIMARY KEY,
+    token_digest TEXT NOT NULL,
+    server_id TEXT NOT NULL,
+    expires_at DOUBLE PRECISION NOT NULL
+);
+
+-- Networks. An empty `owner_id` marks what the cloud made for the project as a whole.
+
+CREATE TABLE networks (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    port_security BOOLEAN NOT NULL,
+    is_default BOOLEAN NOT NULL
+);
+CREATE INDEX networks_project ON networks (project_id);
+
+CREATE TABLE subnets (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    network_id TEXT NOT NULL REFERENCES networks ON DELETE CASCADE,
+    cidr TEXT NOT NULL,
+    gateway_ip TEXT,
+    enable_dhcp BOOLEAN NOT NULL,
+    pools TEXT NOT NULL,
+    name_servers TEXT NOT NULL,
+    routes TEXT NOT NULL
+);
+CREATE INDEX subnets_project ON subnets (project_id);
+CREATE INDEX subnets_network ON subnets (network_id);
+
+CREATE TABLE ports (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    network_id TEXT NOT NULL REFERENCES networks ON DELETE CASCADE,
+    mac TEXT NOT NULL,
+    addresses TEXT NOT NULL,
+    port_security BOOLEAN NOT NULL,
+    group_ids TEXT NOT NULL,
+    device_kind TEXT NOT NULL, -- server, router, or empty
+    device_id TEXT NOT NULL,
+    position BIGINT NOT NULL,
+    transient BOOLEAN NOT NULL
+);
+CREATE INDEX ports_project ON ports (project_id);
+CREATE INDEX ports_network ON ports (network_id);
+CREATE INDEX ports_device ON ports (device_id);
+
+CREATE TABLE routers (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    routes TEXT NOT NULL
+);
+CREATE INDEX routers_project ON routers (project_id);
+
+CREATE TABLE security_groups (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    is_default BOOLEAN NOT NULL
+);
+CREATE INDEX security_groups_project ON security_groups (project_id);
+
+CREATE TABLE security_group_rules (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    group_id TEXT NOT NULL REFERENCES security_groups ON DELETE CASCADE,
+    direction TEXT NOT NULL,
+    ethertype TEXT NOT NULL,
+    protocol TEXT,
+    port_min BIGINT,
+    port_max BIGINT,
+    remote_prefix TEXT,
+    remote_group_id TEXT REFERENCES security_groups ON DELETE CASCADE
+);
+CREATE INDEX security_group_rules_project ON security_group_rules (project_id);
+CREATE INDEX security_group_rules_group ON security_group_rules (group_id);
+CREATE INDEX security_group_rules_remote_group ON security_group_rules (remote_group_id);
+
+-- Quotas and jobs
+
 CREATE TABLE quotas (
     project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
     resource TEXT NOT NULL,
@@ -284,11 +388,11 @@ CREATE TABLE quotas (
     PRIMARY KEY (project_id, resource)
 );
 
--- Ids alone: a job outlives what it destroys.
+-- No name is here in clear: a job outlives what it destroys.
 CREATE TABLE jobs (
     id TEXT PRIMARY KEY,
     kind TEXT NOT NULL,
-    target_id TEXT NOT NULL,
+    targets TEXT NOT NULL,
     user_id TEXT,
     arguments TEXT NOT NULL,
     created_at DOUBLE PRECISION NOT NULL,

@@ -1,0 +1,16 @@
+"""Neutron v2.0."""
+
+from aiohttp import web
+
+from miniiaas.api.call import HttpError, respond
+from miniiaas.api.openstack.neutron import collections
+from miniiaas.api.routes import Face
+
+
+def _render_error(error: HttpError) -> web.Response:
+    kind = error.reason.title().replace("_", "")
+    body = {"NeutronError": {"type": kind, "message": error.message, "detail": ""}}
+    return respond(body, error.status, {"X-Error-Reason": error.reason})
+
+
+FACE = Face(("network",), collections.routes, _render_error)

@@ -1,0 +1,1 @@
+"""Networks, subnets, ports, routers and security groups. None leads out of its project."""

@@ -1,0 +1,1 @@
+"""A project's networks as the Linux kernel runs them."""

@@ -1,0 +1,1 @@
+"""Real guests, through libvirt and QEMU. Only `host` may be imported without libvirt-python."""

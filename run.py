@@ -10,6 +10,7 @@ python3 run.py ...             any other arguments go to `miniiaas`
 import fcntl
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,12 +20,17 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
 
 
-def run(what: str, *command: object) -> None:
-    if subprocess.call([str(word) for word in command], cwd=ROOT, stdout=sys.stderr):
-        sys.exit(f"run.py: could not {what}; the cause is above")
+def succeeds(*command: object) -> bool:
+    return subprocess.call([str(word) for word in command], cwd=ROOT, stdout=sys.stderr) == 0
 
 
-def install(extra: str = "") -> None:
+def has_libvirt() -> bool:
+    """Whether its Python binding can be compiled here, as it can after tools/install-host."""
+    tools = all(map(shutil.which, ("pkg-config", "gcc")))
+    return tools and succeeds("pkg-config", "--atleast-version=9", "libvirt")
+
+
+def install(extra: str = "", optional: bool = False) -> None:
     """Does nothing if it was done for these dependencies, in this place."""
     inputs = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
     digest = hashlib.sha256(inputs + bytes(ROOT)).hexdigest()
@@ -34,12 +40,15 @@ def install(extra: str = "") -> None:
         if PYTHON.exists() and stamp.exists() and stamp.read_text() == digest:
             return
         print(f"run.py: setting up {VENV}", file=sys.stderr, flush=True)
-        if not (PYTHON.exists() and (VENV / "bin" / "pip").exists()):
-            run("make .venv", sys.executable, "-m", "venv", "--clear", VENV)
+        ready = PYTHON.exists() and (VENV / "bin" / "pip").exists()
         pip = [PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check", "--no-compile"]
         project = f".[{extra}]" if extra else "."
-        run("install the dependencies", *pip, "-c", "constraints.txt", "-e", project)
-        stamp.write_text(digest)
+        if not (ready or succeeds(sys.executable, "-m", "venv", "--clear", VENV)):
+            sys.exit("run.py: could not make .venv; the cause is above")
+        if succeeds(*pip, "-c", "constraints.txt", "-e", project):
+            stamp.write_text(digest)
+        elif not optional:
+            sys.exit("run.py: could not install the dependencies; the cause is above")
 
 
 def main(arguments: "list[str]") -> None:
@@ -51,6 +60,8 @@ def main(arguments: "list[str]") -> None:
             install(extra)
         return
     install("test" if first == "test" else "")
+    if has_libvirt():
+        install("libvirt", optional=True)
     if first == "test":
         os.chdir(ROOT)
         command = ["pytest", *arguments[1:]]

@@ -20,8 +20,6 @@ from miniiaas.api.pipeline import Pipeline
 from miniiaas.settings import Settings
 from services import bootstrap, limits, quotas
 from services.cloud import Cloud
-from services.compute.drivers.noop import Noop
-from services.compute.drivers.protocol import Driver
 from services.identity.passwords import Cost
 from services.running import open_cloud
 from storage.errors import UnusableError
@@ -35,15 +33,6 @@ class Running:
     url: str
     folder: Path
     entries: list[str]  # of its clouds.yaml
-
-
-def _driver(asked: str, remembered: str | None) -> Driver:
-    name = (remembered or "noop") if asked == "auto" else asked
-    if remembered not in (None, name):
-        raise UnusableError(f"this data directory was made for the driver {remembered}, not {name}")
-    if name != "noop":
-        raise UnusableError(f"this release has no {name} driver; use --driver noop")
-    return Noop()
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -67,7 +56,7 @@ async def running(
     folder = await asyncio.to_thread(lambda: Path(settings.data_dir).expanduser().resolve())
     async with open_cloud(
         folder,
-        lambda remembered: _driver(settings.driver, remembered),
+        settings.driver,
         token_seconds=settings.token_seconds,
         default_quotas={name: getattr(settings, f"quota_{name}") for name in quotas.RESOURCES},
         clock=clock,
@@ -107,11 +96,14 @@ def _http(cloud: Cloud) -> web.Server:
     )
 
 
-def _banner(settings: Settings, server: Running) -> str:
+def _banner(server: Running) -> str:
     lines = [f"miniiaas is serving at {server.url}/v3, with its data in {server.folder}"]
     if server.cloud.driver.simulated:
-        why = " This release has no libvirt driver." if settings.driver == "auto" else ""
-        lines.append(f"Servers are simulated: the noop driver runs no guests.{why}")
+        lines.append(
+            "Servers are simulated: the noop driver runs no guests. See `miniiaas doctor`."
+        )
+    elif problem := server.cloud.driver.network_problem:
+        lines.append(f"Guests have no networks: {problem}.")
     if server.entries:
         lines += [
             f"Accounts: {', '.join(server.entries)}. To use one, in another terminal:",
@@ -127,7 +119,7 @@ async def _serve(settings: Settings) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with running(settings) as server:
-        print(_banner(settings, server), flush=True)
+        print(_banner(server), flush=True)
         await stop.wait()
 
 

@@ -1,11 +1,19 @@
-"""Runs stored jobs. Those with one target run in order; any that a crash cut short runs again.
+"""Runs stored jobs. Those that share a target run in order; any that a crash cut short runs again.
 
 A job starts over from its first step, so each step must be safe to repeat.
 """
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from collections.abc import (
+    AsyncIterable,
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Collection,
+    Mapping,
+    Sequence,
+)
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -29,6 +37,17 @@ class Plan:
     undo: Callable[["Cloud", Job, str], Awaitable[None]] | None = None
 
 
+@dataclass(slots=True)
+class Progress:
+    total: int
+    done: int = 0
+
+    async def counting(self, content: AsyncIterable[bytes]) -> AsyncIterator[bytes]:
+        async for piece in content:
+            self.done = min(self.total, self.done + len(piece))
+            yield piece
+
+
 class Jobs:
     _cloud: "Cloud"
 
@@ -36,6 +55,7 @@ class Jobs:
         self._plans = plans
         self._running: dict[str, tuple[Job, asyncio.Task[None]]] = {}
         self._closing = False
+        self.progress: dict[str, Progress] = {}  # of running jobs that move bytes
 
     async def resume(self, cloud: "Cloud") -> None:
         self._cloud = cloud
@@ -45,9 +65,13 @@ class Jobs:
     def launch(self, job: Job) -> None:
         if self._closing:
             return
-        task = asyncio.create_task(self._run(job, self._tasks_on([job.target_id])))
+        task = asyncio.create_task(self._run(job, self._tasks_on(job.targets)))
         self._running[job.id] = (job, task)
         task.add_done_callback(lambda _: self._running.pop(job.id))
+        task.add_done_callback(lambda _: self.progress.pop(job.id, None))
+
+    def busy(self, target_id: str) -> bool:
+        return bool(self._on([target_id]))
 
     async def wait(self, job: Job, seconds: float) -> Job:
         """The job as it is when it ends, or when the time is up."""
@@ -57,7 +81,7 @@ class Jobs:
 
     async def cancel(self, target_ids: Collection[str]) -> None:
         """Stop and undo the jobs on these targets, which are about to be destroyed."""
-        jobs = [job for job, _ in self._running.values() if job.target_id in target_ids]
+        jobs = self._on(target_ids)
         await stop(self._tasks_on(target_ids))
         for job in jobs:
             if (await self.wait(job, 0)).status == RUNNING:
@@ -68,8 +92,11 @@ class Jobs:
         self._closing = True
         await stop([task for _, task in self._running.values()])
 
+    def _on(self, target_ids: Collection[str]) -> list[Job]:
+        return [job for job, _ in self._running.values() if set(job.targets) & set(target_ids)]
+
     def _tasks_on(self, target_ids: Collection[str]) -> list[asyncio.Task[None]]:
-        return [task for job, task in self._running.values() if job.target_id in target_ids]
+        return [self._running[job.id][1] for job in self._on(target_ids)]
 
     async def _run(self, job: Job, earlier: list[asyncio.Task[None]]) -> None:
         if earlier:

@@ -62,8 +62,8 @@ class Work:
             entry = Entry(subject, self.actor, action, details, names or {})
             trail.append(self.tx, self.cloud.keys, self.now, entry)
 
-    def start_job(self, kind: str, target_id: str, **ids: str) -> Job:
-        job = JOBS.insert(self.tx, Job(new_id(), kind, target_id, self.actor, ids, self.now))
+    def start_job(self, kind: str, *targets: str, **arguments: object) -> Job:
+        job = JOBS.insert(self.tx, Job(new_id(), kind, [*targets], self.actor, arguments, self.now))
         self.tx.after_commit(lambda: self.cloud.jobs.launch(job))
         return job
 

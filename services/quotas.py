@@ -8,7 +8,7 @@ from services.identity import lookup
 from services.operation import Op, Work, reads, writes
 from sid import identity
 from storage import compute, objects
-from storage.compute import QUOTAS, SERVERS, Quota
+from storage.compute import QUOTAS, SERVERS, Flavor, Quota
 from storage.database import Tx
 
 UNLIMITED = -1
@@ -42,10 +42,10 @@ def room(work: Work, project_id: str, freed: int = 0) -> int | None:
     return None if limit == UNLIMITED else max(0, limit - _bytes_used(work.tx, project_id)) + freed
 
 
-def check_server(work: Work, project_id: str, flavor: compute.Flavor) -> None:
+def check_servers(work: Work, project_id: str, new: list[Flavor]) -> None:
     limits, used = limits_of(work, project_id), _compute_used(work.tx, project_id)
-    for resource, amount in (("servers", 1), ("cores", flavor.vcpus), ("ram", flavor.ram)):
-        if limits[resource] != UNLIMITED and used[resource] + amount > limits[resource]:
+    for resource, amount in _amounts(new).items():
+        if amount and UNLIMITED < limits[resource] < used[resource] + amount:
             raise over_quota(resource)
 
 
@@ -56,7 +56,10 @@ def check_bytes(work: Work, project_id: str, size: int) -> None:
 
 
 def _compute_used(tx: Tx, project_id: str) -> dict[str, int]:
-    flavors = [server.flavor for server in SERVERS.find(tx, project_id=project_id)]
+    return _amounts([server.flavor for server in SERVERS.find(tx, project_id=project_id)])
+
+
+def _amounts(flavors: list[Flavor]) -> dict[str, int]:
     return {
         "servers": len(flavors),
         "cores": sum(flavor.vcpus for flavor in flavors),

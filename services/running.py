@@ -2,26 +2,31 @@
 
 import asyncio
 import logging
+import secrets
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from services.cloud import Cloud
 from services.collector import Collector
-from services.compute import guests
+from services.compute import captures, guests
+from services.compute.drivers import choice
 from services.compute.drivers.protocol import Driver
+from services.errors import HostError
 from services.identity.passwords import Cost, Passwords
 from services.identity.sessions import Sessions
 from services.jobs import Jobs, stop
 from services.leases import Leases
+from services.network import wiring
 from services.operation import Work, work
 from services.sharing import destruction
-from storage import identity, jobs
-from storage.directory import PROPERTIES, Property, open_store
+from storage import compute, identity, jobs
+from storage.directory import PROPERTIES, Property, Store, open_store
 
 log = logging.getLogger(__name__)
 
+_WATCH_SECONDS = 2
 _TIDY_SECONDS = 600
 _KEEP_SECONDS = 7 * 24 * 3600  # expired tokens, for transfers that they began; and finished jobs
 
@@ -29,20 +34,16 @@ _KEEP_SECONDS = 7 * 24 * 3600  # expired tokens, for transfers that they began; 
 @asynccontextmanager
 async def open_cloud(
     folder: Path,
-    choose_driver: Callable[[str | None], Driver],
+    driver_name: str,
     *,
     token_seconds: int,
     default_quotas: Mapping[str, int],
     clock: Callable[[], float] = time.time,
     password_cost: Cost | None = None,
 ) -> AsyncIterator[Cloud]:
-    """`choose_driver` is told which one the directory remembers, if any."""
     async with open_store(folder) as store:
         db = store.db
-        remembered = await db.read(lambda tx: PROPERTIES.get(tx, "driver"))
-        driver = choose_driver(remembered.value if remembered else None)
-        if remembered is None:
-            await db.write(lambda tx: PROPERTIES.put(tx, Property("driver", driver.name)))
+        driver = await _driver(store, folder / "guests", driver_name)
         cloud = Cloud(
             db=db,
             keys=store.keys,
@@ -51,7 +52,7 @@ async def open_cloud(
             sessions=Sessions(db),
             leases=Leases(db),
             passwords=Passwords(password_cost or Cost(), clock),
-            jobs=Jobs(destruction.PLANS | guests.PLANS),
+            jobs=Jobs(destruction.PLANS | guests.PLANS | captures.PLANS | wiring.PLANS),
             driver=driver,
             clock=clock,
             token_seconds=token_seconds,
@@ -67,10 +68,25 @@ async def open_cloud(
         try:
             await cloud.jobs.resume(cloud)
             await guests.reconcile(cloud)
+            chores.append(asyncio.create_task(_watch_guests(cloud)))
             yield cloud
         finally:
             await cloud.jobs.close()
             await stop(chores)
+            await driver.close()
+
+
+async def _driver(store: Store, folder: Path, asked: str) -> Driver:
+    """The directory remembers its driver, and the id that marks its things on the host."""
+    known = {row.name: row.value for row in await store.db.read(PROPERTIES.find)}
+    cloud_id = known.get("cloud_id") or secrets.token_hex(4)
+    driver = await asyncio.to_thread(
+        choice.choose, asked, known.get("driver"), folder, store.keys, cloud_id
+    )
+    if not known:
+        rows = [Property("driver", driver.name), Property("cloud_id", cloud_id)]
+        await store.db.write(lambda tx: PROPERTIES.insert_all(tx, rows))
+    return driver
 
 
 async def _logged(chore: Awaitable[object]) -> None:
@@ -86,14 +102,26 @@ async def _whenever(signal: asyncio.Event, chore: Callable[[], Awaitable[None]])
         await _logged(chore())
 
 
+async def _watch_guests(cloud: Cloud) -> None:
+    while True:
+        await asyncio.sleep(_WATCH_SECONDS)
+        with suppress(HostError):  # libvirt is restarting; the guests are not
+            await guests.watch(cloud)
+
+
 async def _keep_house(cloud: Cloud) -> None:
     await _logged(cloud.collector.sweep())
     while True:
-        await _logged(work(cloud, _tidy))
+        await _logged(_tidy(cloud))
         await asyncio.sleep(_TIDY_SECONDS)
 
 
-def _tidy(work: Work) -> None:
-    destruction.end_lapsed_proposals(work)
-    identity.forget_tokens(work.tx, work.now - _KEEP_SECONDS)
-    jobs.forget_finished(work.tx, work.now - _KEEP_SECONDS)
+async def _tidy(cloud: Cloud) -> None:
+    def forget(work: Work) -> set[str]:
+        destruction.end_lapsed_proposals(work)
+        identity.forget_tokens(work.tx, work.now - _KEEP_SECONDS)
+        jobs.forget_finished(work.tx, work.now - _KEEP_SECONDS)
+        compute.forget_tickets(work.tx, work.now)
+        return {image.blob.id for image in compute.IMAGES.find(work.tx) if image.blob}
+
+    await cloud.driver.tidy(await work(cloud, forget))

@@ -35,6 +35,7 @@ _STATUS = {
     errors.TooLargeError: 413,
     errors.ChecksumError: 422,
     errors.UnavailableError: 503,
+    errors.HostError: 503,
 }
 
 

@@ -37,6 +37,7 @@ _root = Group(
 )
 app = _root.typer
 app.command()(serve.serve)
+app.command()(serve.doctor)
 _root.command("whoami")(identity.whoami)
 _root.command("audit")(sharing.audit)
 for _panel, _groups in _GROUPS.items():

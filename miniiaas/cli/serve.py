@@ -1,4 +1,4 @@
-"""`miniiaas serve`: the one command that is the server and not its client."""
+"""`miniiaas serve` and `doctor`: the commands that are the server, and not its client."""
 
 import os
 from typing import Annotated
@@ -37,3 +37,14 @@ def serve(
     except (settings.SettingsError, UnusableError) as error:
         typer.echo(f"miniiaas: {error}", err=True)
         raise typer.Exit(1) from None
+
+
+def doctor() -> None:
+    """Say whether this host can run real guests and networks, and how to mend what it cannot."""
+    from services.compute.drivers.libvirt import host
+
+    checks = [*host.guest_checks(probe=True), *host.network_checks()]
+    for check in checks:
+        typer.echo(f"{check.subject:20}{check}")
+    if any(check.problem for check in checks):
+        raise typer.Exit(1)

@@ -1,143 +1,116 @@
 """The jobs that make guests follow their servers' rows. A failure ends in ERROR, with its cause."""
 
-from collections.abc import AsyncIterator
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 
 from msgspec.structs import replace
 
-from services import quotas, transfers
-from services.audit.trail import subject_of
 from services.cloud import Cloud
 from services.compute.drivers.protocol import Guest, Power
 from services.compute.lifecycle import ERROR, POWER, SHUTOFF, TRANSITIONS
-from services.errors import ConflictError, missing
-from services.identity import facts
-from services.images import images, inspection
+from services.errors import ConflictError, HostError
 from services.jobs import Plan
+from services.network import ports, wiring
 from services.operation import Work, work
-from sid.facts import MEMBER, READER
-from storage.blobs import Blob
-from storage.compute import IMAGES, SERVERS, Server
+from storage.compute import SERVERS, Server
 from storage.database import Tx
-from storage.identity import PROJECTS, USERS
+from storage.identity import PROJECTS
 from storage.jobs import Job
 
-TRANSITION, CAPTURE, DELETE, RESTORE = "transition", "capture", "delete_server", "restore"
+TRANSITION, DELETE, RESTORE, OBSERVE = "transition", "delete_server", "restore", "observe"
 
 
-def _guest(cloud: Cloud, server: Server) -> Guest:
-    async def base() -> AsyncIterator[bytes]:
-        if server.blob is None:
-            raise ConflictError("no_disk", "The server's disk has not arrived.")
-        async for piece in (await cloud.blobs.open(server.project_id, server.blob)).read():
-            yield bytes(piece)
-
-    flavor = server.flavor
-    return Guest(server.id, flavor.vcpus, flavor.ram, flavor.disk, server.disk_format, base)
-
-
-async def _server(cloud: Cloud, job: Job) -> Server | None:
+async def live_server(cloud: Cloud, server_id: str) -> Server | None:
     """None also if its project is being destroyed: no job may bring that guest back."""
 
     def read(tx: Tx) -> Server | None:
-        server = SERVERS.get(tx, job.target_id)
+        server = SERVERS.get(tx, server_id)
         return None if not server or PROJECTS.one(tx, server.project_id).destroying else server
 
     return await cloud.db.read(read)
 
 
-def _settle(work: Work, server_id: str, task: str, **changes: object) -> None:
+async def guest_of(cloud: Cloud, server: Server) -> Guest:
+    def describe(tx: Tx) -> Guest:
+        if server.blob is None:
+            raise ConflictError("no_disk", "The server's disk has not arrived.")
+        sealed = server.sealed_user_data
+        return Guest(
+            id=server.id,
+            project_id=server.project_id,
+            vcpus=server.flavor.vcpus,
+            ram=server.flavor.ram,
+            disk=server.flavor.disk,
+            base=server.blob,
+            base_format=server.disk_format,
+            open_base=partial(cloud.blobs.open, server.project_id, server.blob),
+            name=server.name,
+            metadata=server.metadata,
+            public_keys={server.key_name or "": server.public_key} if server.public_key else {},
+            user_data=cloud.keys.unseal(server.project_id, sealed, server.id) if sealed else b"",
+            interfaces=[(link.port, link.subnets) for link in ports.links_of(tx, server.id)],
+        )
+
+    return await cloud.db.read(describe)
+
+
+def settle(work: Work, server_id: str, task: str, **changes: object) -> None:
     """End a transition. A deletion that was asked for meanwhile stays the server's task."""
     if server := SERVERS.get(work.tx, server_id):
         rest = None if server.task == task else server.task
         SERVERS.put(work.tx, replace(server, task=rest, updated_at=work.now, **changes))
 
 
+async def _bring(cloud: Cloud, server: Server, status: str, task: str = "") -> None:
+    guest = await guest_of(cloud, server)
+    if status != SHUTOFF:
+        await wiring.wire(cloud, server.project_id)
+    if task in ("reboot", "reset"):
+        await cloud.driver.reboot(guest, hard=task == "reset")
+    else:
+        await cloud.driver.power(guest, POWER[status])
+
+
 async def _transition(cloud: Cloud, job: Job) -> None:
-    task, server = job.arguments["task"], await _server(cloud, job)
+    task, server = job.arguments["task"], await live_server(cloud, job.target_id)
     if server is None or server.task != task:
         return
     status = TRANSITIONS[task].target or server.status
-    if task in ("reboot", "reset"):
-        await cloud.driver.reboot(_guest(cloud, server), hard=task == "reset")
-    else:
-        await cloud.driver.power(_guest(cloud, server), POWER[status])
-    launched_at = server.launched_at or cloud.clock()
-    settle = partial(_settle, status=status, fault=None, launched_at=launched_at)
-    await work(cloud, lambda work: settle(work, server.id, task))
+    await _bring(cloud, server, status, task)
+    changes = {"status": status, "fault": None, "launched_at": server.launched_at or cloud.clock()}
+    await work(cloud, lambda work: settle(work, server.id, task, **changes))
 
 
 async def _mark_failed(cloud: Cloud, job: Job, cause: str) -> None:
     task = job.arguments.get("task", "")
-    await work(cloud, lambda work: _settle(work, job.target_id, task, status=ERROR, fault=cause))
-
-
-async def _capture(cloud: Cloud, job: Job) -> None:
-    """The target's disk becomes the image `image_id`, and that of `server_id` if one is named."""
-    image_id, source = job.arguments["image_id"], await _server(cloud, job)
-    image = await cloud.db.read(lambda tx: IMAGES.get(tx, image_id))
-    if source is None or image is None:
-        raise missing("server or image any more")
-    if image.status == images.ACTIVE:
-        return
-    room = await cloud.db.read(lambda tx: quotas.room(Work(cloud, tx), image.project_id))
-    disk = inspection.Inspected(source.disk_format, cloud.driver.capture(_guest(cloud, source)))
-    async with transfers.received(cloud, image.project_id, disk, room) as blob:
-        await work(cloud, lambda work: _keep_capture(work, job, source, blob, disk.virtual_size))
-
-
-def _keep_capture(work: Work, job: Job, source: Server, blob: Blob, virtual_size: int) -> None:
-    if (image := IMAGES.get(work.tx, job.arguments["image_id"])) is None:
-        raise missing("image any more")
-    work.actor = job.user_id
-    if copy_id := job.arguments.get("server_id"):
-        _check_access(work, source.project_id, READER)
-        _check_access(work, image.project_id, MEMBER)
-        if SERVERS.get(work.tx, copy_id) is None:
-            raise missing("server any more")
-        _settle(work, copy_id, "arrive", status=SHUTOFF, blob=blob)
-    else:
-        _settle(work, source.id, "snapshot")
-    images.activate(work, image, blob, virtual_size)
-    subject = subject_of(facts.project(work.tx, PROJECTS.one(work.tx, image.project_id)))
-    work.record(subject, "image.capture", image_id=image.id, sha256=blob.sha256, size=blob.size)
-
-
-def _check_access(work: Work, project_id: str, role: str) -> None:
-    """A slow copy is authorized again when it commits."""
-    user, row = USERS.get(work.tx, work.actor), PROJECTS.one(work.tx, project_id)
-    if user and user.enabled and row.enabled:
-        roles = facts.roles_on(work.tx, facts.person(work.tx, user), facts.project(work.tx, row))
-        if any(held.name == role for held in roles):
-            return
-    raise ConflictError("access_ended", "Your access ended while the disk was being captured.")
-
-
-async def _discard_capture(cloud: Cloud, job: Job, cause: str) -> None:
-    def discard(work: Work) -> None:
-        IMAGES.delete(work.tx, id=job.arguments["image_id"], status=images.SAVING)
-        if copy_id := job.arguments.get("server_id"):
-            SERVERS.delete(work.tx, id=copy_id, task="arrive")
-        else:
-            _settle(work, job.target_id, "snapshot")
-
-    await work(cloud, discard)
+    if task == "build":  # it never ran, so its disk holds nothing
+        with suppress(HostError):
+            await cloud.driver.destroy(job.target_id)
+    await work(cloud, lambda work: settle(work, job.target_id, task, status=ERROR, fault=cause))
 
 
 async def _delete(cloud: Cloud, job: Job) -> None:
     def forget(work: Work) -> None:
         if server := SERVERS.get(work.tx, job.target_id):
-            SERVERS.delete(work.tx, id=server.id)
-            work.release(server.blob)
+            remove(work, server)
 
     await cloud.driver.destroy(job.target_id)
     await work(cloud, forget)
 
 
+def remove(work: Work, server: Server) -> None:
+    """The rows of a server that has no guest."""
+    ports.unplug(work, server.id)
+    SERVERS.delete(work.tx, id=server.id)
+    work.release(server.blob)
+    wiring.start(work, server.project_id)
+
+
 async def _restore(cloud: Cloud, job: Job) -> None:
-    server = await _server(cloud, job)
+    server = await live_server(cloud, job.target_id)
     if server and server.status in POWER:
-        await cloud.driver.power(_guest(cloud, server), POWER[server.status])
+        await _bring(cloud, server, server.status)
 
 
 async def reconcile(cloud: Cloud) -> None:
@@ -149,16 +122,40 @@ async def reconcile(cloud: Cloud) -> None:
         for stray in states.keys() - servers.keys():
             work.start_job(DELETE, stray)
         for id, server in servers.items():
-            wanted = POWER.get(server.status)
-            if wanted and wanted != states.get(id, Power.OFF):
+            if {POWER.get(server.status, Power.OFF), states.get(id, Power.OFF)} != {Power.OFF}:
                 work.start_job(RESTORE, id)
 
     await work(cloud, compare)
 
 
+async def watch(cloud: Cloud) -> None:
+    """Notice guests that shut themselves down, or died."""
+    states = await cloud.driver.guests()
+    for server in await cloud.db.read(lambda tx: SERVERS.find(tx)):
+        if _stopped(server, states) and not cloud.jobs.busy(server.id):
+            await work(cloud, partial(_start_observing, server.id))
+
+
+def _start_observing(server_id: str, work: Work) -> None:
+    work.start_job(OBSERVE, server_id)
+
+
+def _stopped(server: Server, states: Mapping[str, Power]) -> bool:
+    meant_to_run = POWER.get(server.status, Power.OFF) is not Power.OFF
+    return meant_to_run and not server.task and states.get(server.id, Power.OFF) is Power.OFF
+
+
+async def _observe(cloud: Cloud, job: Job) -> None:
+    """Looks again, in the server's own turn, when no transition can be half done."""
+    server = await live_server(cloud, job.target_id)
+    if server and _stopped(server, await cloud.driver.guests()):
+        await _bring(cloud, server, SHUTOFF)
+        await work(cloud, lambda work: settle(work, server.id, "", status=SHUTOFF))
+
+
 PLANS = {
     TRANSITION: Plan([_transition], undo=_mark_failed),
     RESTORE: Plan([_restore], undo=_mark_failed),
-    CAPTURE: Plan([_capture], undo=_discard_capture),
+    OBSERVE: Plan([_observe], undo=_mark_failed),
     DELETE: Plan([_delete]),
 }

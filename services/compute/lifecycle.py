@@ -28,6 +28,7 @@ TRANSITIONS = {
     "pause": Transition((ACTIVE,), PAUSED, "pausing"),
     "unpause": Transition((PAUSED,), ACTIVE, "unpausing"),
     "snapshot": Transition((ACTIVE, PAUSED, SHUTOFF), None, "image_snapshot"),
+    "capture_memory": Transition((ACTIVE, PAUSED), None, "image_snapshot"),
     "delete": Transition((BUILD, ACTIVE, PAUSED, SHUTOFF, ERROR), None, "deleting"),
 }
 
@@ -35,6 +36,6 @@ TRANSITIONS = {
 def check(server: Server, name: str) -> None:
     if server.task and name != "delete":
         busy = TRANSITIONS[server.task].task_state
-        raise ConflictError("server_busy", f"Cannot {name} the server while it is {busy}.")
+        raise ConflictError("server_busy", f"Cannot {name}: the server is busy ({busy}).")
     if server.status not in TRANSITIONS[name].sources:
-        raise ConflictError("server_state", f"Cannot {name} a server that is {server.status}.")
+        raise ConflictError("server_state", f"Cannot {name}: the server is {server.status}.")

@@ -12,11 +12,13 @@ from services import limits, quotas, resources
 from services.compute import guests, lifecycle
 from services.errors import NotFoundError, invalid, missing
 from services.images import images
-from services.operation import Context, Op, downloads, reads, writes
+from services.network import ports
+from services.network.ports import Interface, Link
+from services.operation import Op, reads, writes
 from sid import identity
-from sid.facts import Kind, Project
-from storage import compute
-from storage.compute import FLAVORS, IMAGES, KEYPAIRS, SERVERS, Flavor, Image, Server
+from sid.facts import OUTSIDE_SIDS, Project
+from storage.compute import FLAVORS, KEYPAIRS, SERVERS, Flavor, Image, Server
+from storage.jobs import Job
 
 HOST = "local"  # the only one so far
 
@@ -30,12 +32,24 @@ class NewServer:
     key_name: str | None = None
     user_data: str | None = None  # Base64
     metadata: dict[str, str] = field(default_factory=dict)
+    interfaces: list[Interface] | None = None  # None is one, on the project's default network
+    security_groups: list[str] = field(default_factory=list)  # names or ids
+
+
+@dataclass(frozen=True, slots=True)
+class ServerView:
+    server: Server
+    links: list[Link]
+
+
+def _view(op: Op, server: Server) -> ServerView:
+    return ServerView(server, ports.links_of(op.tx, server.id))
 
 
 def find(op: Op, server_id: str, action: str | None = None) -> tuple[Server, Project]:
     if (server := SERVERS.get(op.tx, server_id)) is None:
         raise missing("server")
-    return server, resources.holder(op, server, action)
+    return server, resources.holder(op, server, "server", action)
 
 
 def _described(server: Server, like: Server | NewServer) -> Server:
@@ -48,13 +62,13 @@ def _described(server: Server, like: Server | NewServer) -> Server:
 
 
 @writes("server.create")
-def create(op: Op, new: NewServer) -> Server:
+def create(op: Op, new: NewServer) -> ServerView:
     project = resources.own_project(op)
     image, flavor = _ingredients(op, new)
     keypair = KEYPAIRS.get(op.tx, op.actor, new.key_name)
     if new.key_name and not keypair:
         raise invalid("`key_name` is not one of your keypairs.")
-    quotas.check_server(op, project.id, flavor)
+    quotas.check_servers(op, project.id, [flavor])
     server_id = str(uuid.uuid4())
     server = Server(
         server_id,
@@ -77,10 +91,11 @@ def create(op: Op, new: NewServer) -> Server:
         sealed = op.cloud.keys.seal(project.id, _decoded(new.user_data), server_id)
         server = replace(server, sealed_user_data=sealed)
     server = SERVERS.insert(op.tx, _described(server, new))
+    ports.plug(op, project.id, server_id, new.interfaces, new.security_groups)
     op.start_job(guests.TRANSITION, server_id, task="build")
     op.about(project, server_id=server_id)
     op.names["server"] = server.name
-    return server
+    return _view(op, server)
 
 
 def _ingredients(op: Op, new: NewServer) -> tuple[Image, Flavor]:
@@ -110,26 +125,29 @@ def _decoded(user_data: str) -> bytes:
 
 
 @reads("server.list")
-def search(op: Op, *, all_projects: bool) -> list[Server]:
+def search(op: Op, *, all_projects: bool) -> list[ServerView]:
     if all_projects:
         op.require(identity.cloud_admin(op.caller))
-        return compute.servers_in(op.tx, [Kind.ORDINARY, Kind.OPERATOR])
-    return SERVERS.find(op.tx, project_id=resources.own_project(op).id)
+        found = SERVERS.in_projects(op.tx, OUTSIDE_SIDS)
+    else:
+        found = SERVERS.find(op.tx, project_id=resources.own_project(op).id)
+    return [_view(op, server) for server in found]
 
 
 @reads("server.show")
-def show(op: Op, server_id: str) -> Server:
-    return find(op, server_id)[0]
+def show(op: Op, server_id: str) -> ServerView:
+    return _view(op, find(op, server_id)[0])
 
 
 @writes("server.update")
-def update(op: Op, server_id: str, edit: Callable[[Server], Server]) -> Server:
+def update(op: Op, server_id: str, edit: Callable[[Server], Server]) -> ServerView:
     """Of what `edit` returns only the name, description and metadata count."""
     server, _ = find(op, server_id)
-    return SERVERS.put(op.tx, replace(_described(server, edit(server)), updated_at=op.now))
+    changed = replace(_described(server, edit(server)), updated_at=op.now)
+    return _view(op, SERVERS.put(op.tx, changed))
 
 
-def _begin(op: Op, server: Server, task: str) -> None:
+def begin(op: Op, server: Server, task: str) -> None:
     lifecycle.check(server, task)
     SERVERS.put(op.tx, replace(server, task=task, updated_at=op.now))
 
@@ -137,48 +155,17 @@ def _begin(op: Op, server: Server, task: str) -> None:
 @writes("server.change_state")
 def change_state(op: Op, server_id: str, task: str) -> None:
     """`task` is start, stop, reboot, reset, pause or unpause."""
-    _begin(op, find(op, server_id)[0], task)
+    begin(op, find(op, server_id)[0], task)
     op.start_job(guests.TRANSITION, server_id, task=task)
     op.action = f"server.{task}"
 
 
-def add_capture(op: Op, project: Project, server: Server, name: str, **fields: object) -> Image:
-    """The row of the image that a capture of this server's disk will fill."""
-    image = replace(
-        images.blank(op, project),
-        status=images.SAVING,
-        name=limits.name(name),
-        disk_format=server.disk_format,
-        container_format="bare",
-        **fields,
-    )
-    return IMAGES.insert(op.tx, image)
-
-
-@writes("server.snapshot")
-def snapshot(op: Op, server_id: str, name: str, properties: dict[str, str]) -> Image:
-    server, project = find(op, server_id)
-    _begin(op, server, "snapshot")
-    quotas.check_bytes(op, project.id, server.blob.size if server.blob else 0)
-    properties = limits.properties(properties, limits.NAME, "metadata")
-    properties |= {"image_type": "snapshot", "instance_uuid": server.id}
-    image = add_capture(op, project, server, name, properties=properties)
-    op.start_job(guests.CAPTURE, server_id, image_id=image.id)
-    op.details["image_id"] = image.id
-    op.names["image"] = name
-    return image
+@writes("server.update")
+def regroup(op: Op, server_id: str, group: str, *, member: bool) -> Job:
+    return ports.regroup(op, find(op, server_id)[1].id, server_id, group, member=member)
 
 
 @writes("server.delete")
 def delete(op: Op, server_id: str) -> None:
-    _begin(op, find(op, server_id)[0], "delete")
+    begin(op, find(op, server_id)[0], "delete")
     op.start_job(guests.DELETE, server_id)
-
-
-async def console_log(context: Context, server_id: str) -> str:
-    return await context.cloud.driver.console_log((await _readable(context, server_id)).id)
-
-
-@downloads("server.console_log")
-def _readable(op: Op, server_id: str) -> Server:
-    return find(op, server_id)[0]

@@ -11,7 +11,7 @@ from services.errors import ConflictError, ForbiddenError, invalid, missing, uns
 from services.images import inspection
 from services.operation import Context, Op, Work, downloads, reads, writes
 from sid import identity, operations
-from sid.facts import MEMBER, Kind, Project
+from sid.facts import MEMBER, OUTSIDE_SIDS, Project
 from storage import compute
 from storage.blobs import Blob, Reader
 from storage.compute import IMAGES, Image
@@ -28,7 +28,7 @@ def blank(op: Op, project: Project) -> Image:
 def find(op: Op, image_id: str, action: str | None = None) -> tuple[Image, Project]:
     if (image := IMAGES.get(op.tx, image_id)) is None:
         raise missing("image")
-    return image, resources.holder(op, image, action)
+    return image, resources.holder(op, image, "image", action)
 
 
 def _edited(op: Op, project: Project, old: Image, edit: Edit) -> Image:
@@ -78,7 +78,7 @@ def create(op: Op, edit: Edit) -> Image:
 def search(op: Op) -> list[Image]:
     if op.caller.cloud_admin:
         op.require(identity.cloud_admin(op.caller))
-        return compute.images_in(op.tx, [Kind.ORDINARY, Kind.OPERATOR])
+        return IMAGES.in_projects(op.tx, OUTSIDE_SIDS)
     return compute.own_and_public_images(op.tx, resources.own_project(op).id)
 
 

@@ -49,7 +49,7 @@ class ObjectView:
 
 def _slot(op: Op, address: Address, action: str | None = None) -> tuple[Container, Object | None]:
     """The container and what it has under that name, on which this operation is allowed."""
-    project = resources.account(op, address.project_id)
+    project = resources.account(op, address.project_id, action)
     container = containers.find(op, project, address.container)
     op.names["object"] = naming.object_name(address.name)
     present = OBJECTS.get(op.tx, container.id, address.name)
@@ -93,11 +93,17 @@ def _room_for(op: Op, address: Address, expected: Expected, present: Object | No
     return quotas.room(op, address.project_id, freed=present.blob.size if present else 0)
 
 
+def check_upload(op: Op, address: Address, expected: Expected) -> int | None:
+    """Returns the room that the project's quota leaves for it."""
+    room = _room_for(op, address, expected, _slot(op, address, "object.create")[1])
+    transfers.check_size(expected.size or 0, room)
+    return room
+
+
 @reads("object.create")
 def _admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
-    room = _room_for(op, address, expected, _slot(op, address)[1])
+    room = check_upload(op, address, expected)
     naming.merged({}, description.metadata)
-    transfers.check_size(expected.size or 0, room)
     return room
 
 

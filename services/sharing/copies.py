@@ -5,24 +5,25 @@ does change, has to be captured first; a job does that.
 """
 
 import uuid
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from services import limits, quotas, resources
 from services.audit.trail import subject_of
-from services.compute import guests, lifecycle, servers
 from services.errors import CloudError, ConflictError, TooLargeError, missing, refusal
 from services.identity.sessions import Session
 from services.images import images
 from services.objects import containers, naming
 from services.operation import Context, Op, new_id, reads, writes
+from services.sharing import environments
+from services.sharing.environments import Environment
+from services.sharing.plans import Ends, Item, Plan
 from sid import copies, visibility
-from sid.decision import ALLOW, Decision, conflict
+from sid.decision import conflict
 from sid.facts import Project
 from storage import objects
-from storage.compute import IMAGES, SERVERS, Server
+from storage.compute import IMAGES
 from storage.jobs import JOBS, Job
 from storage.objects import CONTAINERS, OBJECTS, Object, Window
 
@@ -39,21 +40,12 @@ class Objects:
 
 
 @dataclass(frozen=True, slots=True)
-class Disk:
-    type: str  # image or server
+class OneImage:
     id: str
     new_name: str | None
 
 
-@dataclass(slots=True)
-class Item:
-    type: str
-    source: dict[str, str]
-    destination: dict[str, str]
-    size: int
-    sha256: str | None  # of a server's disk, not known until it is captured
-    decision: Decision = ALLOW
-    refusal: CloudError | None = None  # set by a dry run
+What = Objects | OneImage | Environment
 
 
 @dataclass(slots=True)
@@ -63,30 +55,14 @@ class Copy:
     job: Job | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class _Ends:
-    source: Op
-    origin: Project
-    destination: Op
-    target: Project
-
-
-@dataclass(frozen=True, slots=True)
-class _Plan:
-    items: list[Item]
-    decision: Decision  # may the caller create this at the destination?
-    check_quota: Callable[[], None]
-    carry_out: Callable[[], Job | None]
-
-
 @reads("copy.create")
-def try_out(op: Op, source: Session, what: Objects | Disk) -> Copy:
+def try_out(op: Op, source: Session, what: What) -> Copy:
     """What would go, and what would be refused."""
     ends, plan = _prepare(op, source, what)
     decision = copies.route(op.caller.user, ends.origin, ends.target) and plan.decision
     over_quota = None
     try:
-        plan.check_quota()
+        plan.check_room()
     except CloudError as error:
         over_quota = error
     for item in plan.items:
@@ -95,14 +71,14 @@ def try_out(op: Op, source: Session, what: Objects | Disk) -> Copy:
 
 
 @writes("copy.create")
-def create(op: Op, source: Session, what: Objects | Disk) -> Copy:
+def create(op: Op, source: Session, what: What) -> Copy:
     ends, plan = _prepare(op, source, what)
     guarded = ends.source if ends.origin.in_sid else op  # whose trail hears of a refusal
     guarded.require(copies.route(op.caller.user, ends.origin, ends.target))
     op.require(plan.decision)
     for item in plan.items:
         op.require(item.decision)
-    plan.check_quota()
+    plan.check_room()
     copy = Copy(items=plan.items, job=plan.carry_out())
     for item in plan.items:
         _record(op, copy, item, "copy.out", ends.origin, ends.target, item.source)
@@ -111,13 +87,15 @@ def create(op: Op, source: Session, what: Objects | Disk) -> Copy:
     return copy
 
 
-def _prepare(op: Op, session: Session, what: Objects | Disk) -> tuple[_Ends, _Plan]:
+def _prepare(op: Op, session: Session, what: What) -> tuple[Ends, Plan]:
     op.require(copies.one_user(session.caller, op.caller))
     source = Op(Context(op.cloud, session), op.tx, op.action)
-    ends = _Ends(source, resources.scope_of(source), op, resources.scope_of(op))
+    ends = Ends(source, resources.scope_of(source), op, resources.scope_of(op))
     if isinstance(what, Objects):
         return ends, _plan_objects(ends, what)
-    return ends, (_plan_image if what.type == "image" else _plan_server)(ends, what)
+    if isinstance(what, OneImage):
+        return ends, _plan_image(ends, what)
+    return ends, environments.plan(ends, what)
 
 
 def _record(
@@ -138,7 +116,7 @@ def _record(
     )
 
 
-def _plan_objects(ends: _Ends, what: Objects) -> _Plan:
+def _plan_objects(ends: Ends, what: Objects) -> Plan:
     op, origin, target = ends.destination, ends.origin, ends.target
     ends.source.require(resources.permission(ends.source, "object.download", origin))
     source = containers.find(ends.source, origin, what.container)
@@ -180,7 +158,7 @@ def _plan_objects(ends: _Ends, what: Objects) -> _Plan:
         ]
         objects.change_objects(op.tx, into, add=new)
 
-    return _Plan(
+    return Plan(
         items,
         resources.permission(
             op, "object.create", target, *([container.owner_id] if container else [])
@@ -203,7 +181,7 @@ def _chosen(op: Op, container: objects.Container, what: Objects) -> list[Object]
     return [one for one in listed if isinstance(one, Object)]
 
 
-def _plan_image(ends: _Ends, what: Disk) -> _Plan:
+def _plan_image(ends: Ends, what: OneImage) -> Plan:
     op, target = ends.destination, ends.target
     image, _ = images.find(ends.source, what.id, "image.download")
     if image.project_id != ends.origin.id and image.visibility != "public":
@@ -234,57 +212,12 @@ def _plan_image(ends: _Ends, what: Disk) -> _Plan:
         )
         item.destination["id"] = IMAGES.insert(op.tx, new).id
 
-    return _Plan(
+    return Plan(
         [item],
         resources.permission(op, "image.create", target),
         lambda: quotas.check_bytes(op, target.id, image.virtual_size or 0),
         carry_out,
     )
-
-
-def _plan_server(ends: _Ends, what: Disk) -> _Plan:
-    """The copy arrives shut off, and its disk is also kept as a protected image."""
-    op, target = ends.destination, ends.target
-    server, _ = servers.find(ends.source, what.id, "server.snapshot")
-    if server.project_id != ends.origin.id:
-        raise missing("server")
-    if server.blob is None or server.task == "delete":
-        raise ConflictError("no_disk", "The server is still arriving, or is being deleted.")
-    name = server.name if what.new_name is None else limits.name(what.new_name)
-    source = {"id": server.id, "name": server.name}
-    item = Item("server", source, {"name": name}, server.blob.size, None)
-
-    def check_quota() -> None:
-        quotas.check_server(op, target.id, server.flavor)
-        quotas.check_bytes(op, target.id, item.size)
-
-    def carry_out() -> Job:
-        id = str(uuid.uuid4())
-        properties = {"image_type": "capture", "instance_uuid": id}
-        disk = f"{name[: limits.NAME - 5]}-disk"
-        image = servers.add_capture(op, target, server, disk, protected=True, properties=properties)
-        # The owner's key and user data stay behind: they are often secrets, and not on the disk.
-        new = Server(
-            id,
-            target.id,
-            op.actor,
-            name,
-            servers.HOST,
-            server.flavor,
-            image.id,
-            server.disk_format,
-            lifecycle.BUILD,
-            "arrive",
-            op.now,
-            op.now,
-            description=server.description,
-            metadata=server.metadata,
-        )
-        SERVERS.insert(op.tx, new)
-        item.destination |= {"id": id, "image_id": image.id}
-        return op.start_job(guests.CAPTURE, server.id, image_id=image.id, server_id=id)
-
-    return _Plan([item], resources.permission(op, "server.create", target), check_quota, carry_out)
 
 
 @reads("job.show")

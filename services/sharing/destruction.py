@@ -88,6 +88,7 @@ async def _kill_guests(cloud: Cloud, job: Job) -> None:
         await cloud.jobs.cancel({server.id for server in servers})
         for server in servers:
             await cloud.driver.destroy(server.id)
+        await cloud.driver.destroy_project(project_id)
 
 
 async def _destroy_keys(cloud: Cloud, job: Job) -> None:

@@ -1,5 +1,6 @@
 import asyncio
 import hashlib
+from contextlib import asynccontextmanager
 
 import pytest
 
@@ -162,10 +163,11 @@ def slow_capture(server, monkeypatch):
     """Captures wait until the function returned is called."""
     gate, capture = asyncio.Event(), type(server.cloud.driver).capture
 
-    async def waiting(driver, guest):
+    @asynccontextmanager
+    async def waiting(driver, disks):
         await gate.wait()
-        async for piece in capture(driver, guest):
-            yield piece
+        async with capture(driver, disks) as captures:
+            yield captures
 
     monkeypatch.setattr(type(server.cloud.driver), "capture", waiting)
     monkeypatch.setattr("miniiaas.api.openstack.keystone.copies._PATIENCE_SECONDS", 0)
@@ -232,7 +234,7 @@ def test_swifts_own_copy_stays_within_one_project(home, sip):
         ({"type": "object", "source": LOG, "destination": {"name": ""}}, 400, "object name"),
         ({"type": "object", "source": {**LOG, "name": "other"}}, 404, "object"),
         ({"type": "image", "source": {"id": "x"}}, 404, "image"),
-        ({"type": "environment", "source": {}}, 400, "environment"),
+        ({"type": "environment", "source": {"servers": []}}, 400, "`servers`"),
     ],
 )
 def test_bad_copies_are_refused_by_name(home, sip, copy, status, named):

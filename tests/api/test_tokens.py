@@ -35,6 +35,7 @@ def test_names_log_in_and_the_catalog_leads_to_each_service(world, server):
         "object-store": f"{server.url}/v1/AUTH_{cps.project}",
         "compute": f"{server.url}/compute/v2.1",
         "image": f"{server.url}/image",
+        "network": f"{server.url}/network",
     }
     secret = answer.headers["X-Subject-Token"].encode()
     assert not any(secret in path.read_bytes() for path in server.folder.glob("cloud.db*"))

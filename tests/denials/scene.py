@@ -109,7 +109,7 @@ class Scene:
         home = world.cps.analyst.at_work
         owner.copy_from(home, "server", {"id": home.boot()}).expect(201)
         with closing(Stored(world.server)) as stored:  # only a slow copy is answered with its job
-            [(things["job"],)] = stored.ask("id FROM jobs WHERE kind = 'capture'")
+            [(things["job"],)] = stored.ask("id FROM jobs WHERE kind = 'capture_disks'")
 
     def _records(self, world):
         things, operator = self.things, world.operator

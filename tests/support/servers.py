@@ -85,7 +85,7 @@ class ProcessServer(_Server):
         self.log = folder.with_suffix(".log")
 
     def start(self):
-        command = [sys.executable, "-m", "miniiaas", "serve", "--driver", "noop", *self._arguments]
+        command = [sys.executable, "-m", "miniiaas", "serve", "--driver=noop", *self._arguments]
         with self.log.open("ab") as log:
             before = log.tell()
             self.process = subprocess.Popen(

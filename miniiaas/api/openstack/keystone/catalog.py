@@ -17,6 +17,7 @@ _SERVICES = {
     "object-store": ("swift", "/v1/AUTH_{project_id}"),
     "compute": ("nova", "/compute/v2.1"),
     "image": ("glance", "/image"),
+    "network": ("neutron", "/network"),
 }
 
 

@@ -1,18 +1,22 @@
-"""/v3/copies, and the jobs that long ones become."""
+"""/v3/copies and /v3/captures, and the jobs that they become."""
 
 from functools import partial
 from typing import Literal
 
+import msgspec
 from aiohttp import web
-from msgspec import Struct
+from msgspec import Struct, field
 
 from miniiaas.api.call import Call, convert, respond
 from miniiaas.api.openstack.wire import Json, timestamp
 from miniiaas.api.routes import JSON_BODY, Routes
-from services.errors import ConflictError, UnauthenticatedError, invalid, unsupported
+from services.compute import captures
+from services.errors import ConflictError, UnauthenticatedError, invalid
 from services.operation import authenticate
 from services.sharing import copies
-from services.sharing.copies import Disk, Item, Objects
+from services.sharing.copies import Objects, OneImage, What
+from services.sharing.environments import Environment
+from services.sharing.plans import Item
 from storage.jobs import FAILED, RUNNING, Job
 
 routes = Routes()
@@ -26,7 +30,7 @@ class _Strict(Struct, forbid_unknown_fields=True):
 
 class _Request(_Strict):
     type: Literal["object", "container", "image", "server", "environment"]
-    source: Json
+    source: Json = field(default_factory=dict)
     destination: Json | None = None
     dry_run: bool = False
 
@@ -50,6 +54,26 @@ class _FromDisk(_Strict):
     id: str
 
 
+class _FromProject(_Strict):
+    servers: list[str] | None = None
+
+
+class _DiskCapture(_Strict, tag="disk"):
+    server_id: str
+    name: str
+    disk_format: str | None = None
+
+
+class _MemoryCapture(_Strict, tag="memory"):
+    server_id: str
+    container: str
+    name: str
+
+
+class _Capture(_Strict):
+    capture: _DiskCapture | _MemoryCapture
+
+
 class _ToContainer(_Strict):
     container: str | None = None
 
@@ -62,7 +86,7 @@ class _ToDisk(_Strict):
     name: str | None = None
 
 
-def _what(asked: _Request) -> Objects | Disk:
+def _what(asked: _Request) -> What:
     source = partial(convert, asked.source, field="copy.source")
     destination = partial(convert, asked.destination or {}, field="copy.destination")
     if asked.type == "object":
@@ -72,8 +96,10 @@ def _what(asked: _Request) -> Objects | Disk:
         some, into = source(_FromContainer), destination(_ToContainer)
         return Objects(some.container, None, some.prefix or "", into.container, None)
     if asked.type == "environment":
-        raise unsupported("copies of `type` environment")
-    return Disk(asked.type, source(_FromDisk).id, destination(_ToDisk).name)
+        destination(_Strict)
+        return Environment(source(_FromProject).servers)
+    id, name = source(_FromDisk).id, destination(_ToDisk).name
+    return OneImage(id, name) if asked.type == "image" else Environment([id], name)
 
 
 def _item(item: Item) -> Json:
@@ -90,10 +116,12 @@ def _item(item: Item) -> Json:
 
 
 def _job(call: Call, job: Job) -> Json:
+    progress = call.cloud.jobs.progress.get(job.id)
     return {
         "id": job.id,
         "status": job.status,
         "error": job.error,
+        "progress": progress and {"done": progress.done, "total": progress.total},
         "created_at": timestamp(job.created_at),
         "links": {"self": f"{call.base_url}/v3/jobs/{job.id}"},
     }
@@ -121,7 +149,7 @@ async def create(call: Call) -> web.Response:
         "items": going,
         "refused": [_item(item) for item in copy.items if item.refusal],
     }
-    if asked.type != "container" and copy.items:
+    if asked.type not in ("container", "environment"):
         body["destination"] = copy.items[0].destination
     if copy.job is None:
         return respond({"copy": body}, 200 if dry_run else 201)
@@ -132,6 +160,23 @@ async def create(call: Call) -> web.Response:
     if job.status == RUNNING:
         return respond({"copy": body, "job": view}, 202, {"Location": view["links"]["self"]})
     return respond({"copy": body}, 201)
+
+
+@routes.add("POST", "/v3/captures", "server.snapshot", "server.capture_memory", body=JSON_BODY)
+async def capture(call: Call) -> web.Response:
+    asked = (await call.json(_Capture)).capture
+    body = msgspec.to_builtins(asked)
+    if isinstance(asked, _MemoryCapture):
+        job = await captures.capture_memory(
+            call.context, asked.server_id, asked.container, asked.name
+        )
+    else:
+        image, job = await captures.snapshot(
+            call.context, asked.server_id, asked.name, {}, asked.disk_format
+        )
+        body |= {"image_id": image.id, "disk_format": image.disk_format}
+    view = _job(call, job)
+    return respond({"capture": body, "job": view}, 202, {"Location": view["links"]["self"]})
 
 
 @routes.add("GET", "/v3/jobs/{job_id}", "job.show")

@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from miniiaas.api.call import HttpError, respond
-from miniiaas.api.openstack.nova import actions, keypairs, servers, sizes, versions
+from miniiaas.api.openstack.nova import actions, consoles, keypairs, servers, sizes, versions
 from miniiaas.api.routes import Face
 
 _FAULTS = {
@@ -26,7 +26,11 @@ def _render_error(error: HttpError) -> web.Response:
 
 FACE = Face(
     ("compute",),
-    [route for part in (versions, servers, actions, sizes, keypairs) for route in part.routes],
+    [
+        route
+        for part in (versions, servers, actions, consoles, sizes, keypairs)
+        for route in part.routes
+    ],
     _render_error,
     versions.negotiate,
 )

@@ -4,12 +4,14 @@ from aiohttp import web
 from msgspec import Struct
 
 from miniiaas.api.call import Call, convert, empty, respond
-from miniiaas.api.openstack.nova.servers import SERVER
+from miniiaas.api.openstack.nova.consoles import serial_url
+from miniiaas.api.openstack.nova.servers import SERVER, Group
 from miniiaas.api.openstack.nova.versions import since
 from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import JSON_BODY, Routes
-from services.compute import servers
+from services.compute import captures, consoles, servers
 from services.errors import invalid, unsupported
+from services.network import wiring
 
 routes = Routes()
 
@@ -36,6 +38,8 @@ class _Output(Struct, forbid_unknown_fields=True):
     "server.change_state",
     "server.snapshot",
     "server.console_log",
+    "server.console_ticket",
+    "server.update",
     body=JSON_BODY,
 )
 async def act(call: Call, server_id: str) -> web.Response:
@@ -47,6 +51,13 @@ async def act(call: Call, server_id: str) -> web.Response:
         return await _snapshot(call, server_id, convert(arguments, _Snapshot, name))
     if name == "os-getConsoleOutput":
         return await _console_log(call, server_id, convert(arguments or {}, _Output, name))
+    if name == "os-getSerialConsole":
+        return respond({"console": {"type": "serial", "url": await serial_url(call, server_id)}})
+    if name in ("addSecurityGroup", "removeSecurityGroup"):
+        group, member = convert(arguments, Group, name).name, name == "addSecurityGroup"
+        job = await servers.regroup(call.context, server_id, group, member=member)
+        await wiring.in_force(call.cloud, job)
+        return empty(202)
     if name == "reboot":
         if not (task := _REBOOTS.get(convert(arguments, _Reboot, name).type.upper())):
             raise invalid("`reboot.type` must be SOFT or HARD.")
@@ -57,7 +68,7 @@ async def act(call: Call, server_id: str) -> web.Response:
 
 
 async def _snapshot(call: Call, server_id: str, asked: _Snapshot) -> web.Response:
-    image = await servers.snapshot(call.context, server_id, asked.name, asked.metadata or {})
+    image, _ = await captures.snapshot(call.context, server_id, asked.name, asked.metadata or {})
     if since(call, 45):
         return respond({"image_id": image.id}, 202)
     return empty(202, {"Location": f"{call.base_url}/image/v2/images/{image.id}"})
@@ -68,6 +79,6 @@ async def _console_log(call: Call, server_id: str, asked: _Output) -> web.Respon
         length = -1 if asked.length is None else int(asked.length)
     except ValueError:
         raise invalid("`length` must be a number of lines.") from None
-    lines = (await servers.console_log(call.context, server_id)).splitlines(keepends=True)
+    lines = (await consoles.log(call.context, server_id)).splitlines(keepends=True)
     kept = lines if length < 0 else lines[max(0, len(lines) - length) :]
     return respond({"output": "".join(kept)})

@@ -1,7 +1,8 @@
 """Servers: creating, listing, describing and deleting them."""
 
 import hashlib
-from typing import Any
+from collections import defaultdict
+from typing import Any, Literal
 
 from aiohttp import web
 from msgspec import UNSET, Struct, UnsetType
@@ -13,7 +14,9 @@ from miniiaas.api.openstack.nova.versions import ROOT, links, listing, since
 from miniiaas.api.openstack.wire import Json, timestamp, to_the_second
 from miniiaas.api.routes import JSON_BODY, Routes
 from services.compute import lifecycle, servers
+from services.compute.servers import ServerView
 from services.errors import invalid, missing, unsupported
+from services.network.ports import Interface
 from storage.compute import Server
 
 routes = Routes()
@@ -28,9 +31,9 @@ _STATES = {  # vm_state and power_state
     lifecycle.SHUTOFF: ("stopped", 4),
     lifecycle.ERROR: ("error", 0),
 }
+_NO_LIST: dict[str | None, list[Interface] | None] = {None: None, "auto": None, "none": []}
 _SHOWN_DURING = {"reboot": "REBOOT", "reset": "HARD_REBOOT"}
 _UNSUPPORTED = (
-    "security_groups",
     "adminPass",
     "accessIPv4",
     "accessIPv6",
@@ -41,6 +44,10 @@ _UNSUPPORTED = (
 )
 
 
+class Group(Struct, forbid_unknown_fields=True):
+    name: str
+
+
 class _New(Struct, forbid_unknown_fields=True):
     name: str
     flavorRef: str | int
@@ -49,7 +56,8 @@ class _New(Struct, forbid_unknown_fields=True):
     key_name: str | None = None
     user_data: str | None = None
     metadata: dict[str, str] | None = None
-    networks: str | list[Json] | None = None
+    networks: Literal["auto", "none"] | list[Interface] | None = None
+    security_groups: list[Group] | None = None
     block_device_mapping_v2: list[Json] | None = None
     availability_zone: str | None = None
     config_drive: bool | str | None = None  # there is no other way to reach a guest
@@ -67,7 +75,17 @@ def _zone(call: Call) -> str:
     return "simulated" if call.cloud.driver.simulated else "nova"
 
 
-def _view(call: Call, server: Server) -> Json:
+def _addresses(view: ServerView) -> Json:
+    found = defaultdict(list)
+    for link in view.links:
+        for address in link.port.addresses:
+            kind = {"OS-EXT-IPS:type": "fixed", "OS-EXT-IPS-MAC:mac_addr": link.port.mac}
+            found[link.network.name].append({"version": 4, "addr": address.ip_address, **kind})
+    return found
+
+
+def _view(call: Call, view: ServerView) -> Json:
+    server = view.server
     vm_state, power_state = _STATES[server.status]
     flavor, launched = server.flavor, server.launched_at
     body: Json = {
@@ -82,11 +100,11 @@ def _view(call: Call, server: Server) -> Json:
         "flavor": {"id": flavor.id, "links": links(call, "flavors", flavor.id)[1:]},
         "created": to_the_second(server.created_at),
         "updated": to_the_second(server.updated_at),
-        "addresses": {},
+        "addresses": _addresses(view),
         "accessIPv4": "",
         "accessIPv6": "",
         "key_name": server.key_name,
-        "config_drive": "",
+        "config_drive": "True",
         "progress": 0,
         "links": links(call, "servers", server.id),
         "OS-DCF:diskConfig": "MANUAL",
@@ -98,6 +116,8 @@ def _view(call: Call, server: Server) -> Json:
         "OS-SRV-USG:terminated_at": None,
         "os-extended-volumes:volumes_attached": [],
     }
+    if groups := dict.fromkeys(name for link in view.links for name in link.groups):
+        body["security_groups"] = [{"name": name} for name in groups]
     if server.fault:
         body["fault"] = {"code": 500, "message": server.fault, "created": body["updated"]}
     later: list[tuple[int, str, Any]] = [
@@ -130,8 +150,6 @@ async def create(call: Call) -> web.Response:
     body = await call.member("server", Json)
     wire.refuse_set(body, *_UNSUPPORTED)
     new = convert({key: body[key] for key in body if key not in _UNSUPPORTED}, _New, "server")
-    if new.networks not in (None, [], "auto", "none"):
-        raise unsupported("`networks`")
     if {str(new.min_count), str(new.max_count)} != {"1"}:
         raise unsupported("a `min_count` or `max_count` other than 1")
     if new.availability_zone not in (None, "nova", _zone(call)):
@@ -144,6 +162,8 @@ async def create(call: Call) -> web.Response:
         new.key_name,
         new.user_data,
         new.metadata or {},
+        (new.networks or None) if isinstance(new.networks, list) else _NO_LIST[new.networks],
+        [group.name for group in new.security_groups or []],
     )
     view = _view(call, await servers.create(call.context, wanted))
     brief = {key: view[key] for key in ("id", "links", "OS-DCF:diskConfig")}
@@ -175,7 +195,7 @@ async def search(call: Call) -> web.Response:
     if call.flag("deleted"):
         raise unsupported("listing `deleted` servers")
     found = await servers.search(call.context, all_projects=bool(call.flag("all_tenants")))
-    views = [(server, _view(call, server)) for server in found]
+    views = [(one.server, _view(call, one)) for one in found]
     return listing(call, "servers", [v for s, v in views if _selected(call, s, v["status"])])
 
 
@@ -200,7 +220,7 @@ async def delete(call: Call, server_id: str) -> web.Response:
 
 @routes.add("GET", SERVER + "/metadata", "server.show")
 async def show_metadata(call: Call, server_id: str) -> web.Response:
-    return respond({"metadata": (await servers.show(call.context, server_id)).metadata})
+    return respond({"metadata": (await servers.show(call.context, server_id)).server.metadata})
 
 
 @routes.add("PUT POST", SERVER + "/metadata", "server.update", body=JSON_BODY)
@@ -212,7 +232,8 @@ async def set_metadata(call: Call, server_id: str) -> web.Response:
             old, metadata=given if call.request.method == "PUT" else old.metadata | given
         )
 
-    return respond({"metadata": (await servers.update(call.context, server_id, edit)).metadata})
+    view = await servers.update(call.context, server_id, edit)
+    return respond({"metadata": view.server.metadata})
 
 
 @routes.add("DELETE", SERVER + "/metadata/{key}", "server.update")

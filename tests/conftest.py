@@ -1,9 +1,11 @@
 import logging
 import os
+import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.manual import ROOT
 from tests.support.servers import ThreadServer
 from tests.support.world import World
 
@@ -35,3 +37,10 @@ def server(tmp_path, caplog, request):
 @pytest.fixture
 def world(server):
     return World(server)
+
+
+@pytest.fixture(scope="session")
+def tiny_image(tmp_path_factory):
+    path = tmp_path_factory.mktemp("image") / "tiny.raw"
+    subprocess.run([ROOT / "tools/build-image", path], check=True, capture_output=True)
+    return path

@@ -51,7 +51,7 @@ class InProject(Client):
             server = self.get(f"{SERVERS}/{server_id}").expect(200).json["server"]
             return server["OS-EXT-STS:task_state"] is None and server
 
-        return eventually(idle)
+        return eventually(idle, 120)
 
     def act(self, server_id, action, arguments=None):
         return self.post(f"{SERVERS}/{server_id}/action", {action: arguments})

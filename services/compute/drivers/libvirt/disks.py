@@ -108,7 +108,7 @@ class Disks:
             source: dict[str, Any] = {"driver": guest.base_format, "file": _over(theirs)}
             if guest.base_format == "qcow2":
                 source["backing"] = None
-            arguments = ("-n", "--target-is-zero", _spelled(source), _encrypted(target))
+            arguments = ("-nOqcow2", "--target-is-zero", _spelled(source), _encrypted(target))
             try:
                 with theirs:
                     opened = [target, theirs.fileno()]

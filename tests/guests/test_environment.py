@@ -23,7 +23,10 @@ def fetch(terminal, address, port=80):
 
 def build_the_organizations_network(lab, home):
     """Two guests on two subnets behind a router. Both listen on 80 and 81; only 80 is let in."""
-    router, group = lab.make(home, "router", name="core"), lab.make(home, "security_group", name="http")
+    router, group = (
+        lab.make(home, "router", name="core"),
+        lab.make(home, "security_group", name="http"),
+    )
     http = {"protocol": "tcp", "port_range_min": 80, "port_range_max": 80}
     lab.make(home, "security_group_rule", security_group_id=group, direction="ingress", **http)
     ids = {}
@@ -58,7 +61,9 @@ def check_no_wire_leaves(host, project_id):
         assert "default" not in output("ip", "-n", name, "route")
         assert output("ip", "-n", name, "-6", "address") == ""
     taps = [link["ifname"] for link in json.loads(output("ip", "-n", names[0], "-json", "link"))]
-    assert not set(taps) & {link["ifname"] for link in json.loads(output("ip", "-json", "link"))} - {"lo"}
+    assert not set(taps) & {
+        link["ifname"] for link in json.loads(output("ip", "-json", "link"))
+    } - {"lo"}
 
 
 def test_an_environment_is_shared_run_in_isolation_and_destroyed(lab, server):
@@ -91,7 +96,9 @@ def test_an_environment_is_shared_run_in_isolation_and_destroyed(lab, server):
 
         assert web2.run("cat /data/implant") == EVIDENCE
         assert web2.run("ip -o -4 address show eth0") == web.run("ip -o -4 address show eth0")
-        assert web2.run("cat /sys/class/net/eth0/address") == web.run("cat /sys/class/net/eth0/address")
+        assert web2.run("cat /sys/class/net/eth0/address") == web.run(
+            "cat /sys/class/net/eth0/address"
+        )
         db2.run("echo replica db >/data/who")
         assert (fetch(web2, DB), fetch(web, DB)) == ("replica db", "original db")
         assert (fetch(db2, WEB), fetch(web2, DB, 81)) == ("original web", None)
@@ -104,7 +111,9 @@ def test_an_environment_is_shared_run_in_isolation_and_destroyed(lab, server):
         assert "DUP" not in (web2.run("ping6 -c2 -W2 ff02::1%eth0") or "")
         check_no_wire_leaves(host, world.sip)
 
-        theirs.post(f"{SERVERS}/{replica['web']['id']}/action", {"os-getSerialConsole": {}}).expect(403)
+        theirs.post(f"{SERVERS}/{replica['web']['id']}/action", {"os-getSerialConsole": {}}).expect(
+            403
+        )
         clone = terminal(theirs, lab.create(theirs, "clone", imageRef=replica["web"]["image_id"]))
         assert clone.run("cat /data/implant") == EVIDENCE
         assert output("ps", "-o", "user=", "-C", "qemu-system-x86_64").count("root") == 0

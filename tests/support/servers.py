@@ -83,13 +83,14 @@ class ProcessServer(_Server):
     def __init__(self, folder, *arguments):
         self.folder, self._arguments, self._port = folder, arguments, "0"
         self.log = folder.with_suffix(".log")
+        self.wrapper = []  # a command that runs the rest of its arguments in its own place
 
     def start(self):
         command = [sys.executable, "-m", "miniiaas", "serve", "--driver=noop", *self._arguments]
         with self.log.open("ab") as log:
             before = log.tell()
             self.process = subprocess.Popen(
-                [*command, "--data-dir", self.folder, "--port", self._port],
+                [*self.wrapper, *command, "--data-dir", self.folder, "--port", self._port],
                 env={**os.environ, "MINIIAAS_ADMIN_PASSWORD": ADMIN_PASSWORD},
                 stdout=log,
                 stderr=log,

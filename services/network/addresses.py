@@ -44,7 +44,8 @@ def mac(text: str | None) -> str:
 
 def routes(given: list[Route], field: str) -> list[Route]:
     bounded(given, field)
-    return [Route(prefix(one.destination, field), str(ip(one.nexthop, field))) for one in given]
+    found = (Route(prefix(one.destination, field), str(ip(one.nexthop, field))) for one in given)
+    return list(dict.fromkeys(found))
 
 
 def is_host_of(address: IPv4Address, cidr: str) -> bool:

@@ -15,6 +15,8 @@ from storage.jobs import Job
 from storage.network import NETWORKS, PORTS, SUBNETS, Network, Pool, Port, Route, Subnet
 
 _DEFAULT_CIDR = "192.168.233.0/24"
+# No host has these; but for link-local, where each network's DHCP server is.
+_RESERVED = ("0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3")
 
 
 class NetworkFields(Fields, kw_only=True):
@@ -79,9 +81,10 @@ def default_of(work: Work, project_id: str) -> Network:
 @writes("subnet.create")
 def create_subnet(op: Op, project_id: str | None, given: NewSubnet) -> Shown[Subnet]:
     network = NETWORK.find(op, given.network_id, "update")
+    records.check_same_project(project_id, network)
     span = IPv4Network(addresses.prefix(given.cidr, "cidr"))
-    if not 8 <= span.prefixlen <= 30 or span.is_multicast or span.is_loopback or not int(span[0]):
-        raise invalid("`cidr` must be a range of host addresses, from /8 to /30.")
+    if not 8 <= span.prefixlen <= 30 or any(span.overlaps(IPv4Network(r)) for r in _RESERVED):
+        raise invalid(f"`cidr` must be from /8 to /30, and outside {', '.join(_RESERVED)}.")
     for other in SUBNETS.find(op.tx, network_id=network.id):
         if span.overlaps(IPv4Network(other.cidr)):
             raise invalid(f"`cidr` overlaps {other.cidr}, which is on the same network.")

@@ -109,9 +109,9 @@ def _address(subnets: list[Subnet], wanted: Wanted, taken: set[str]) -> Address:
 def create(op: Op, project_id: str | None, given: NewPort) -> Shown[Port]:
     network = NETWORK.find(op, given.network_id, "show")
     records.project_for_new(op, network.project_id)
-    port = allocate(op, network, given.fixed_ips, given.mac_address)
-    if given.port_security_enabled is False:
-        port = replace(port, group_ids=[])
+    records.check_same_project(project_id, network)
+    secured = given_or(given.port_security_enabled, network.port_security)
+    port = allocate(op, replace(network, port_security=secured), given.fixed_ips, given.mac_address)
     return _save(op, port, given)
 
 
@@ -167,6 +167,8 @@ def plug(
 def _port_for(op: Op, project_id: str, interface: Interface, group_ids: list[str]) -> Port:
     networks.check_possible(op)
     if interface.port:
+        if interface.fixed_ip:
+            raise invalid("In `networks`, a `port` has its address already; leave out `fixed_ip`.")
         port = PORT.find(op, PORT.within(op.tx, project_id, interface.port).id, "update")
         if port.device_id:
             raise in_use(f"The port already belongs to a {port.device_kind}.")

@@ -74,10 +74,18 @@ def project_for_new(op: Op, project_id: str | None) -> Project:
     return project
 
 
+def check_same_project(project_id: str | None, parent: Record) -> None:
+    if project_id not in (None, parent.project_id):
+        raise invalid("`project_id` must be that of the network or security group.")
+
+
 @reads("network.create")
 def check_private(op: Op) -> None:
     """Asked of any request for a way out of a project, which in a sid is not just unsupported."""
-    op.require(operations.keep_private(resources.scope_of(op)))
+    if isinstance(op.caller.scope, Project):
+        op.require(operations.keep_private(resources.scope_of(op)))
+    else:
+        op.require(identity.anyone(op.caller))
 
 
 class Kind(Generic[R]):

@@ -5,15 +5,18 @@ records refers to anything outside it.
 """
 
 import uuid
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator
+from ipaddress import IPv4Address
 from typing import Any
 
 from msgspec.structs import replace
 
+from services import limits
+from services.network.addresses import is_host_of
 from services.network.records import GROUP, NETWORK, PORT, ROUTER, RULE, SUBNET, Kind
 from services.operation import Op, Work
-from storage.network import PORTS, Address, Network, Port, Record, SecurityGroup, Topology
+from storage.network import PORTS, Address, Network, Port, Record, Router, SecurityGroup, Topology
 
 _KINDS: list[Kind[Any]] = [NETWORK, SUBNET, ROUTER, GROUP, RULE, PORT]  # in a Topology's order
 
@@ -24,15 +27,12 @@ def by_kind(part: Topology) -> Iterator[tuple[Kind[Any], list[Record]]]:
 
 
 def used_by(whole: Topology, server_ids: Collection[str]) -> Topology:
-    """Their networks, the routers on those and between those routers, and their security groups."""
+    """Their networks, the routers on those, whatever joins these, and their security groups."""
     own = [port for port in whole.ports if port.device_id in server_ids]
     networks = {port.network_id for port in own}
-    routers_on = defaultdict(set)
-    for port in whole.ports:
-        if port.device_kind == "router":
-            routers_on[port.network_id].add(port.device_id)
-    routers = {router for id in networks for router in routers_on[id]}
-    networks |= {id for id, there in routers_on.items() if len(there & routers) > 1}
+    joints = _joining(networks, [port for port in whole.ports if port.device_kind == "router"])
+    networks |= {port.network_id for port in joints}
+    routers = {port.device_id for port in joints}
     groups = {id for port in own for id in port.group_ids}
     while more := {
         rule.remote_group_id
@@ -43,17 +43,56 @@ def used_by(whole: Topology, server_ids: Collection[str]) -> Topology:
     return Topology(
         [network for network in whole.networks if network.id in networks],
         [subnet for subnet in whole.subnets if subnet.network_id in networks],
-        [router for router in whole.routers if router.id in routers],
+        [_within(router, joints, whole) for router in whole.routers if router.id in routers],
         [group for group in whole.groups if group.id in groups],
         [rule for rule in whole.rules if rule.group_id in groups],
-        own + [p for p in whole.ports if p.device_id in routers and p.network_id in networks],
+        own + joints,
     )
+
+
+def _joining(networks: set[str], router_ports: list[Port]) -> list[Port]:
+    """Of the routers' ports, those on these networks and those on any way between them."""
+    reached = set(networks)
+    while more := {
+        end
+        for port in router_ports
+        if len(reached & (ends := {port.network_id, port.device_id})) == 1
+        for end in ends
+    }:
+        reached |= more
+    kept = [port for port in router_ports if port.network_id in reached]
+    while True:  # cut back the dead ends
+        links = {(port.network_id, port.device_id) for port in kept}
+        count = Counter(end for link in links for end in link)
+        dead = {link for link in links if link[0] not in networks and 1 in map(count.get, link)}
+        if not dead:
+            return kept
+        kept = [port for port in kept if (port.network_id, port.device_id) not in dead]
+
+
+def _within(router: Router, ports: list[Port], whole: Topology) -> Router:
+    """Without the routes that go through a subnet that stays behind."""
+    ids = {port.addresses[0].subnet_id for port in ports if port.device_id == router.id}
+    cidrs = [subnet.cidr for subnet in whole.subnets if subnet.id in ids]
+    routes = [r for r in router.routes if any(is_host_of(IPv4Address(r.nexthop), c) for c in cidrs)]
+    return replace(router, routes=routes)
+
+
+def all_of(whole: Topology, server_ids: Collection[str]) -> Topology:
+    """Everything, as it will be once the other servers, which are being deleted, have gone."""
+    ports = []
+    for port in whole.ports:
+        if port.device_kind != "server" or port.device_id in server_ids:
+            ports.append(port)
+        elif not port.transient:
+            ports.append(replace(port, device_kind="", device_id="", position=0))
+    return replace(whole, ports=ports)
 
 
 def name_of(record: Record) -> str:
     """A project's defaults stay its own, so the replicas of another's are named apart."""
     default = isinstance(record, Network | SecurityGroup) and record.is_default
-    return f"{record.name}-replica" if default else record.name
+    return f"{record.name[: limits.NAME - 8]}-replica" if default else record.name
 
 
 def replicate(

@@ -24,6 +24,10 @@ class Attachment(Struct, forbid_unknown_fields=True):
     port_id: str | None = None
 
 
+class Routes(Struct, forbid_unknown_fields=True):
+    routes: list[Route]
+
+
 @writes("router.create")
 def create(op: Op, project_id: str | None, given: RouterFields) -> Shown[Router]:
     project = records.project_for_new(op, project_id)
@@ -36,8 +40,18 @@ def update(op: Op, id: str, given: RouterFields) -> Shown[Router]:
     return _save(op, ROUTER.find(op, id, "update"), given)
 
 
+@writes("router.update")
+def reroute(op: Op, id: str, given: Routes, *, adding: bool) -> Shown[Router]:
+    """Add some routes, or remove them, and leave the others."""
+    router, named = ROUTER.find(op, id, "update"), addresses.routes(given.routes, "routes")
+    others = [route for route in router.routes if route not in named]
+    return _save(op, router, RouterFields(routes=others + named if adding else others))
+
+
 def _save(op: Op, router: Router, given: RouterFields) -> Shown[Router]:
     routes = addresses.routes(given_or(given.routes, router.routes) or [], "routes")
+    if len({route.destination for route in routes}) < len(routes):
+        raise invalid("In `routes`, each `destination` may have one `nexthop`.")
     if stray := _unreachable(op, router.id, routes):
         raise invalid(f"In `routes`, {stray} must be another host on one of the router's subnets.")
     return ROUTER.save(op, replace(router, routes=routes), given)
@@ -98,8 +112,11 @@ def _port_for(op: Op, router: Router, attachment: Attachment) -> Port:
 @writes("router.remove_interface")
 def remove_interface(op: Op, id: str, attachment: Attachment) -> tuple[Port, Job]:
     router = ROUTER.find(op, id, "update")
+    if attachment == Attachment():
+        raise invalid("Give `subnet_id` or `port_id`.")
     for port in PORTS.find(op.tx, device_id=id):
-        if attachment.port_id == port.id or attachment.subnet_id == port.addresses[0].subnet_id:
+        subnet_id = port.addresses[0].subnet_id
+        if attachment.port_id in (None, port.id) and attachment.subnet_id in (None, subnet_id):
             PORTS.delete(op.tx, id=port.id)
             if stranded := _unreachable(op, id, router.routes):
                 raise in_use(f"The router's route through {stranded} needs that interface.")

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from services.errors import ConflictError, invalid, missing
 from services.identity.facts import NOBODY
@@ -60,7 +60,8 @@ def named(tx: Tx, project_id: str, name_or_id: str) -> SecurityGroup:
 
 
 def _check_name(group: SecurityGroup, given: Fields) -> None:
-    if isinstance(given.name, str) and (given.name.strip().lower() == DEFAULT) != group.is_default:
+    name = records.given_or(given.name, group.name) or ""
+    if (name.strip().lower() == DEFAULT) != group.is_default:
         raise ConflictError("name_taken", f"Only the default security group is named {DEFAULT}.")
 
 
@@ -93,6 +94,7 @@ def delete(op: Op, id: str) -> Job:
 @writes("security_group_rule.create")
 def create_rule(op: Op, project_id: str | None, given: NewRule) -> Shown[Rule]:
     group = GROUP.find(op, given.security_group_id, "update")
+    records.check_same_project(project_id, group)
     prefix, remote = given.remote_ip_prefix, given.remote_group_id
     if prefix and remote:
         raise invalid("Give only one of `remote_ip_prefix` and `remote_group_id`.")
@@ -113,7 +115,8 @@ def create_rule(op: Op, project_id: str | None, given: NewRule) -> Shown[Rule]:
 
 
 def _meaning(rule: Rule) -> tuple[object, ...]:
-    return astuple(rule)[len(Header._fields) :]
+    numbered = replace(rule, protocol=addresses.protocol_number(rule.protocol))
+    return astuple(numbered)[len(Header._fields) :]
 
 
 def _protocol(given: str | int | None) -> str | None:

@@ -28,16 +28,15 @@ class Environment:
 def plan(ends: Ends, what: Environment) -> Plan:
     op, target = ends.destination, ends.target
     chosen = _chosen(ends, what.server_ids)
-    part = network.topology(op.tx, ends.origin.id)
-    if what.server_ids is not None:
-        part = replicas.used_by(part, {server.id for server in chosen})
+    select = replicas.all_of if what.server_ids is None else replicas.used_by
+    part = select(network.topology(op.tx, ends.origin.id), {server.id for server in chosen})
     new_name = None if what.new_name is None else limits.name(what.new_name)
     items = [
         Item(
             "server",
             {"id": one.id, "name": one.name},
             {"name": new_name or one.name},
-            one.blob.size if one.blob else 0,
+            one.disk_size,
         )
         for one in chosen
     ]
@@ -62,20 +61,22 @@ def plan(ends: Ends, what: Environment) -> Plan:
         )
         for item in items[len(disks) :]:
             item.destination["id"] = made[item.source["id"]]
-        return captures.start(op, target, disks, list(made.values())) if disks else None
+        return (
+            captures.start(op, ends.origin, target, disks, list(made.values())) if disks else None
+        )
 
     return Plan(items, resources.permission(op, "server.create", target), check_room, carry_out)
 
 
 def _chosen(ends: Ends, ids: list[str] | None) -> list[Server]:
     source = ends.source
-    source.require(resources.permission(source, "server.snapshot", ends.origin))
+    source.require(resources.permission(source, "server.copy", ends.origin))
     if ids is None:
         found = SERVERS.find(source.tx, project_id=ends.origin.id)
         ids = [server.id for server in found if server.task != "delete"]
     elif not ids:
         raise invalid("`servers` must name a server, or be left out for the whole project.")
-    chosen = [servers.find(source, id, "server.snapshot")[0] for id in dict.fromkeys(ids)]
+    chosen = [servers.find(source, id, "server.copy")[0] for id in dict.fromkeys(ids)]
     for server in chosen:
         if server.project_id != ends.origin.id:
             raise missing("server")
@@ -101,6 +102,7 @@ def _add_server(op: Op, target: Project, original: Server, item: Item) -> captur
         original.flavor,
         image.id,
         image.disk_format or "",
+        original.disk_size,
         lifecycle.BUILD,
         "arrive",
         op.now,

@@ -24,7 +24,14 @@ F = TypeVar("F", bound=Fields)
 
 ROOT = "/network/v2.0"
 
-_EXTENSIONS = ("router", "extraroute", "security-group", "port-security", "project-id")
+_EXTENSIONS = (
+    "router",
+    "extraroute",
+    "extraroute-atomic",
+    "security-group",
+    "port-security",
+    "project-id",
+)
 _WAYS_OUT = ("shared", "router:external", "external_gateway_info")
 _FIXED = {  # may be sent, with the one value that they have here
     "admin_state_up": True,
@@ -33,6 +40,11 @@ _FIXED = {  # may be sent, with the one value that they have here
     "stateful": True,
     "binding:vnic_type": "normal",
 }
+_ALWAYS_EMPTY = (  # may be sent, as long as they ask for nothing
+    *_WAYS_OUT,
+    *("tags", "availability_zone_hints", "distributed", "ha", "service_types"),
+    *("allowed_address_pairs", "extra_dhcp_opts", "binding:profile"),
+)
 _NOT_FILTERS = ("fields", "limit", "marker", "sort_key", "sort_dir")
 
 
@@ -44,10 +56,10 @@ async def _fields(call: Call, name: str, kind: type[F]) -> tuple[str | None, F]:
         await records.check_private(call.context)
     for key in body.keys() - kind.__struct_fields__:
         value = body.pop(key)
-        if value != _FIXED[key] if key in _FIXED else value:
+        if value not in (None, _FIXED.get(key)) and (value or key not in _ALWAYS_EMPTY):
             raise unsupported(f"that value of `{key[:64]}` on a {name.replace('_', ' ')} here")
     project_id = owner[0] or owner[1]
-    return project_id and convert(project_id, str, "project_id"), convert(body, kind, name)
+    return convert(project_id, str, "project_id") if project_id else None, convert(body, kind, name)
 
 
 def _matches(shown: Json, key: str, wanted: list[str]) -> bool:
@@ -187,6 +199,24 @@ async def change_interface(call: Call, router_id: str) -> web.Response:
     where = {"network_id": port.network_id, "subnet_id": subnet_id, "subnet_ids": [subnet_id]}
     owner = {"project_id": port.project_id, "tenant_id": port.project_id}
     return respond({"id": router_id, "port_id": port.id, **where, **owner})
+
+
+@routes.add("PUT", _ROUTER + "/add_extraroutes", "router.update", body=JSON_BODY)
+@routes.add("PUT", _ROUTER + "/remove_extraroutes", "router.update", body=JSON_BODY)
+async def change_routes(call: Call, router_id: str) -> web.Response:
+    adding = call.path.rstrip("/").endswith("/add_extraroutes")
+    given = await call.member("router", routers.Routes)
+    shown = await routers.reroute(call.context, router_id, given, adding=adding)
+    await wiring.in_force(call.cloud, shown.job)
+    (router,) = shown.records
+    return respond({"router": views.router(router, shown.around[router.project_id])})
+
+
+@routes.add("POST", ROOT + "/floatingips", "network.create", body=JSON_BODY)
+@routes.add("POST", ROOT + "/rbac-policies", "network.create", body=JSON_BODY)
+async def refuse_way_out(call: Call) -> web.Response:
+    await records.check_private(call.context)
+    raise unsupported("`floatingips` or `rbac-policies`: no network reaches beyond its project")
 
 
 @routes.add("GET", "/network", PUBLIC)

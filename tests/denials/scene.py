@@ -12,6 +12,8 @@ from tests.support.world import IMAGES, Organization, World
 IN_THE_SIP = {
     *("sip_name", "container", "empty_container", "object", "content", "note", "tag", "keypair"),
     *("image", "image_name", "queued_image", "server", "server_name", "job"),
+    *("network", "network_name", "subnet", "port", "router", "firewall", "rule"),
+    *("bare_network", "spare_subnet", "routed_subnet", "bare_router", "spare_firewall"),
 }
 IN_THE_SID = {"sid", "sid_name", "proposal", "core", "sip", *IN_THE_SIP}
 # What each column may not learn. The cloud admin knows projects by id, to set their quotas.
@@ -30,6 +32,7 @@ class Scene:
             world = World(server)
             self._people(world)
             self._contents(world)
+            self._networks(world)
             self._records(world)
         self.reset()
 
@@ -110,6 +113,27 @@ class Scene:
         owner.copy_from(home, "server", {"id": home.boot()}).expect(201)
         with closing(Stored(world.server)) as stored:  # only a slow copy is answered with its job
             [(things["job"],)] = stored.ask("id FROM jobs WHERE kind = 'capture_disks'")
+
+    def _networks(self, world):
+        things, owner = self.things, world.cps.analyst.in_project(world.sip)
+
+        def make(thing, kind, **fields):
+            path = f"/network/v2.0/{kind.replace('_', '-')}s"
+            things[thing] = owner.post(path, {kind: fields}).expect(201).json[kind]["id"]
+            return things[thing]
+
+        network = make("network", "network", name=things["network_name"])
+        for n, subnet in enumerate(("subnet", "spare_subnet", "routed_subnet")):
+            make(subnet, "subnet", network_id=network, cidr=f"10.0.{n}.0/24")
+        make("port", "port", network_id=network, fixed_ips=[{"subnet_id": things["subnet"]}])
+        joining = f"/network/v2.0/routers/{make('router', 'router')}/add_router_interface"
+        owner.put(joining, {"subnet_id": things["routed_subnet"]}).expect(200)
+        firewall = make("firewall", "security_group")
+        make("rule", "security_group_rule", security_group_id=firewall, direction="ingress")
+        owner.act(things["server"], "addSecurityGroup", {"name": firewall}).expect(202)
+        make("bare_network", "network")
+        make("bare_router", "router")
+        make("spare_firewall", "security_group")
 
     def _records(self, world):
         things, operator = self.things, world.operator

@@ -27,13 +27,16 @@ def test_these_routes_and_no_others_are_public():
         "POST /v3/auth/tokens",
         "POST /v3/users/{user_id}/password",
         *(f"GET {path}" for path in ("/compute", "/compute/v2.1", "/image", "/image/versions")),
+        *(f"GET /network{path}" for path in ("", "/v2.0/extensions", "/v2.0/extensions/{alias}")),
+        "GET /compute/console",  # its ticket is its credential
         *(f"{way} {path}" for way in ("GET", "HEAD") for path in ("/", "/v3", "/healthz", "/info")),
     }
 
 
 def test_every_other_route_has_a_case_that_someone_is_allowed():
     controlled = named(route_of(case) for case in CASES if case.allowed)
-    assert controlled == named(route for route in ROUTES if not route.public)
+    refusals = {f"POST /network/v2.0/{way_out}" for way_out in ("floatingips", "rbac-policies")}
+    assert controlled | refusals == named(route for route in ROUTES if not route.public)
 
 
 @pytest.fixture(scope="module")

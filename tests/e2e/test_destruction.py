@@ -125,6 +125,19 @@ def fill_with_servers(sip):
     ours.delete(f"{SERVERS}/{ours.boot(mark('deleted-server'), image)}").expect(204)
 
 
+def fill_with_networks(sip):
+    def make(client, kind, **fields):
+        tag = kind.replace("_", "-")
+        fields |= {"name": sip.mark(tag), "description": sip.mark(f"{tag}-description")}
+        return client.post(f"/network/v2.0/{tag}s", {kind: fields}).expect(201).json[kind]["id"]
+
+    network, group = make(sip.ours, "network"), make(sip.ours, "security_group")
+    make(sip.ours, "subnet", network_id=network, cidr="10.0.0.0/24")
+    make(sip.theirs, "port", network_id=network)
+    make(sip.theirs, "router")
+    make(sip.ours, "security_group_rule", security_group_id=group, direction="ingress")
+
+
 def fill_with_mistakes(sip):
     ours, theirs, mark = sip.ours, sip.theirs, sip.mark
     box = mark("container")
@@ -207,6 +220,7 @@ def live_through(sip, runs=60):
     sip.seat.patch(f"/v3/sips/{sip.id}", {"sip": {"name": sip.mark("name")}}).expect(200)
     fill_with_objects(sip)
     fill_with_servers(sip)
+    fill_with_networks(sip)
     fill_with_mistakes(sip)
     at_home = copy_both_ways(sip)
     neighbours = interleave(sip, runs)
@@ -313,7 +327,7 @@ def test_a_destruction_cut_short_by_a_kill_finishes_by_itself(world, server, tag
         server.kill()
         with pytest.raises(ConnectionError):
             asking.getresponse()
-    assert {"container", "object", "image", "server", "row"} <= sip.found()
+    assert {"container", "object", "image", "server", "network", "row"} <= sip.found()
 
     server.start()
     eventually(lambda: not ask_database(server, "SELECT 1 FROM jobs WHERE status = 'running'"), 60)

@@ -78,6 +78,8 @@ def _text(raw: bytes) -> str:
     try:
         text = raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError:
+        if not raw.decode(errors="ignore").isascii():  # damaged UTF-8, and not an old code page
+            raise
         text = raw.decode("cp1252")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

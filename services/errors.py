@@ -9,12 +9,11 @@ if TYPE_CHECKING:
 
 
 class CloudError(Exception):
-    denial: "Entry | None" = None  # what a sid's trail must say about this refusal
-
     def __init__(self, reason: str, message: str) -> None:
         super().__init__(message)
         self.reason = reason
         self.message = message
+        self.denials: list[Entry] = []  # what sids' trails must say about this refusal
 
 
 class InvalidError(CloudError):
@@ -93,3 +92,7 @@ def unsupported(feature: str) -> InvalidError:
 
 def name_taken(thing: str) -> ConflictError:
     return ConflictError("name_taken", f"That {thing} name is taken.")
+
+
+def access_ended() -> UnauthenticatedError:
+    return UnauthenticatedError("access_ended", "Your access ended during the transfer.")

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from services.errors import UnauthenticatedError
+from services.errors import UnauthenticatedError, access_ended
 from services.identity import sessions
 from services.identity.sessions import Session
 from storage.database import Database, Tx
@@ -27,9 +27,7 @@ class Leases:
                     del self._held[lease]
         except TimeoutError:
             if lease.expired():
-                raise UnauthenticatedError(
-                    "access_ended", "Your access ended during the transfer."
-                ) from None
+                raise access_ended() from None
             raise
 
     async def review(self) -> None:

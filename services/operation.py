@@ -5,16 +5,16 @@ coroutine of a `Context`. It fails if it ends without having asked `sid` for a d
 that it is about a sid, its change or its refusal enters that sid's trail without further ado.
 """
 
-import functools
 import uuid
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
+from functools import partial, wraps
 from typing import Any, Concatenate, NoReturn, ParamSpec, Protocol, TypeVar
 
 from services.audit import trail
 from services.audit.trail import Entry, Subject
 from services.cloud import Cloud
-from services.errors import CloudError, refusal
+from services.errors import CloudError, ForbiddenError, TooLargeError, refusal
 from services.identity import sessions
 from services.identity.sessions import Session
 from sid.decision import Decision
@@ -84,6 +84,7 @@ class Op(Work):
         self.actor: str = self.caller.user.id
         self.decided = False
         self.subject: Subject | None = None
+        self.touches: list[Scope | None] = []  # besides its subject: the other end of a copy
         self.details: dict[str, object] = {}
         self.names: dict[str, str] = {}
 
@@ -98,14 +99,23 @@ class Op(Work):
         self.decided = True
 
     def refuse(self, decision: Decision) -> NoReturn:
-        error = refusal(decision)
-        if subject := self.subject:
-            details, names = self.details, self.names
-        else:  # a sid's token, tried on something outside, which its trail must not name
-            subject, details, names = trail.subject_of(self.caller.scope), {}, {}
-        if subject:
-            error.denial = Entry(subject, self.actor, self.action, details, names, decision.reason)
-        raise error
+        raise self.denying(refusal(decision))
+
+    def denying(self, error: CloudError) -> CloudError:
+        """The subject's trail hears all of it; others that it touches, only that it happened."""
+        others = [*self.touches] if self.subject else [self.caller.scope, *self.touches]
+        brief = {trail.subject_of(target) for target in others} - {self.subject}
+        error.denials = [
+            Entry(subject, self.actor, self.action, denial=error.reason)
+            for subject in brief
+            if subject
+        ]
+        if self.subject:
+            whole = Entry(
+                self.subject, self.actor, self.action, self.details, self.names, error.reason
+            )
+            error.denials.append(whole)
+        return error
 
 
 async def transact(cloud: Cloud, work: Callable[[Tx], T], *, write: bool) -> T:
@@ -113,9 +123,14 @@ async def transact(cloud: Cloud, work: Callable[[Tx], T], *, write: bool) -> T:
     try:
         return await (cloud.db.write(work) if write else cloud.db.read(work))
     except CloudError as error:
-        if denial := error.denial:
-            await cloud.db.write(lambda tx: trail.append(tx, cloud.keys, cloud.clock(), denial))
+        if error.denials:
+            await cloud.db.write(partial(_record_denials, cloud, error))
         raise
+
+
+def _record_denials(cloud: Cloud, error: CloudError, tx: Tx) -> None:
+    for denial in error.denials:
+        trail.append(tx, cloud.keys, cloud.clock(), denial)
 
 
 async def work(cloud: Cloud, function: Callable[[Work], T]) -> T:
@@ -141,13 +156,18 @@ def _operation(action: str, needs_writer: Callable[[Context], bool]) -> _Decorat
     def decorate(
         function: Callable[Concatenate[Op, P], T], /
     ) -> Callable[Concatenate[Context, P], Coroutine[Any, Any, T]]:
-        @functools.wraps(function)
+        @wraps(function)
         async def perform(context: Context, /, *args: P.args, **kwargs: P.kwargs) -> T:
             write = needs_writer(context)
 
             def run(tx: Tx) -> T:
                 op = Op(context, tx, action)
-                result = function(op, *args, **kwargs)
+                try:
+                    result = function(op, *args, **kwargs)
+                except (ForbiddenError, TooLargeError) as error:  # by a rule, or by a quota
+                    if not error.denials:
+                        op.denying(error)
+                    raise
                 if not op.decided:
                     raise RuntimeError(f"{action} ended without a decision")
                 if write:

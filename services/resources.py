@@ -30,12 +30,16 @@ def own_project(op: Op, action: str | None = None) -> Project:
     return project
 
 
+def named(op: Op, project_id: str) -> Project | None:
+    row = PROJECTS.get(op.tx, project_id)
+    return facts.project(op.tx, row) if row else None
+
+
 def account(op: Op, project_id: str, action: str | None = None) -> Project:
     """The same for a project that the request names. Any other is refused, existing or not."""
     scope = op.caller.scope
     if not (isinstance(scope, Project) and scope.id == project_id):
-        if row := PROJECTS.get(op.tx, project_id):
-            op.about(facts.project(op.tx, row))
+        op.about(named(op, project_id))
         op.refuse(operations.NEEDS_PROJECT)
     return own_project(op, action)
 

@@ -5,7 +5,7 @@ import logging
 import secrets
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 from services.cloud import Cloud
@@ -13,7 +13,6 @@ from services.collector import Collector
 from services.compute import captures, guests
 from services.compute.drivers import choice
 from services.compute.drivers.protocol import Driver
-from services.errors import HostError
 from services.identity.passwords import Cost, Passwords
 from services.identity.sessions import Sessions
 from services.jobs import Jobs, stop
@@ -105,8 +104,7 @@ async def _whenever(signal: asyncio.Event, chore: Callable[[], Awaitable[None]])
 async def _watch_guests(cloud: Cloud) -> None:
     while True:
         await asyncio.sleep(_WATCH_SECONDS)
-        with suppress(HostError):  # libvirt is restarting; the guests are not
-            await guests.watch(cloud)
+        await _logged(guests.watch(cloud))
 
 
 async def _keep_house(cloud: Cloud) -> None:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from services import limits
 from services.cloud import Cloud
-from services.errors import TooLargeError
+from services.errors import TooLargeError, access_ended
 from services.operation import Context
 from services.quotas import over_quota
 from sid.facts import READER
@@ -39,7 +39,10 @@ async def received(
             check_size(size, room)
             yield piece
 
-    blob = await cloud.blobs.write(project_id, counted())
+    try:
+        blob = await cloud.blobs.write(project_id, counted())
+    except KeyDestroyedError:
+        raise access_ended() from None
     try:
         yield blob
     except BaseException:

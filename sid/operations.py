@@ -33,6 +33,7 @@ PERMISSIONS = {
     "server.list": Permission(READER),
     "server.show": Permission(READER),
     "server.console_log": Permission(READER),
+    "server.copy": Permission(READER),
     "server.create": Permission(MEMBER),
     "server.snapshot": Permission(MEMBER),
     "server.update": Permission(MEMBER, owned=True),

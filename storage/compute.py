@@ -53,6 +53,7 @@ class Server(Row, frozen=True):
     flavor: Flavor
     image_id: str
     disk_format: str
+    disk_size: int  # as its guest sees it, which is what a capture counts against a quota
     status: str
     task: str | None  # the transition that is under way
     created_at: float

@@ -20,6 +20,12 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, encoding):
     assert (settings.admin_password, settings.driver) == ("café", "noop")
 
 
+def test_a_damaged_file_is_not_read_as_another_encoding(tmp_path):
+    (tmp_path / "cloud.toml").write_bytes('admin_password = "pässword" #'.encode() + b"\xe9")
+    with pytest.raises(SettingsError, match="utf-8"):
+        load({"config": tmp_path / "cloud.toml"}, {})
+
+
 @pytest.mark.parametrize(
     ("text", "named"),
     [

@@ -127,7 +127,7 @@ class Call:
     def refuse_query(self, *names: str) -> None:
         for name in names:
             if name in self.query:
-                raise unsupported(f"the parameter `{name}`")
+                raise unsupported(f"the parameter `{name[:64]}`")
 
     async def pieces(self) -> AsyncIterator[bytes]:
         """The body. A client that asked first is told to send it only now, once it is wanted."""
@@ -168,6 +168,8 @@ class Call:
         body = await self.json(dict[str, Any])
         if name not in body:
             raise invalid(f"The body must be an object with the key `{name}`.")
+        if stray := [key for key, value in body.items() if value and key != name]:
+            raise unsupported(f"`{stray[0][:64]}` beside `{name}`")
         return convert(body[name], kind, name)
 
     def check_decided(self) -> None:

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from services import limits, quotas, resources, transfers
-from services.audit.trail import subject_of
+from services.audit.trail import Subject, subject_of
 from services.cloud import Cloud
 from services.compute import guests, lifecycle, servers
 from services.errors import ConflictError, missing, unsupported
@@ -56,11 +56,18 @@ def add_image(
     return IMAGES.insert(op.tx, image)
 
 
-def start(op: Op, project: Project, disks: list[Disk], replica_ids: list[str]) -> Job:
+def start(
+    op: Op, origin: Project, project: Project, disks: list[Disk], replica_ids: list[str]
+) -> Job:
     """`replica_ids` are network records that go again if the capture fails."""
     targets = [disk.server_id for disk in disks]
     return op.start_job(
-        DISKS, *targets, project_id=project.id, disks=disks, replica_ids=replica_ids
+        DISKS,
+        *targets,
+        origin_id=origin.id,
+        project_id=project.id,
+        disks=disks,
+        replica_ids=replica_ids,
     )
 
 
@@ -70,13 +77,13 @@ def snapshot(
 ) -> tuple[Image, Job]:
     server, project = servers.find(op, server_id)
     servers.begin(op, server, "snapshot")
-    quotas.check_bytes(op, project.id, server.blob.size if server.blob else 0)
+    quotas.check_bytes(op, project.id, server.disk_size)
     properties = limits.properties(properties, limits.NAME, "metadata")
     properties |= {"image_type": "snapshot", "instance_uuid": server.id}
     image = add_image(op, project, server, name, disk_format, properties=properties)
     op.details["image_id"] = image.id
     op.names["image"] = name
-    return image, start(op, project, [Disk(server_id, image.id)], [])
+    return image, start(op, project, project, [Disk(server_id, image.id)], [])
 
 
 def _disks_of(job: Job) -> list[Disk]:
@@ -103,24 +110,29 @@ async def _capture_disks(cloud: Cloud, job: Job) -> None:
                 content = inspection.Inspected(disk_format, progress.counting(capture.content))
                 received = transfers.received(cloud, project_id, content, room)
                 stored.append((await stack.enter_async_context(received), content.virtual_size))
-        await work(cloud, lambda work: _keep(work, job, wanted[0][0].project_id, stored))
+        await work(cloud, lambda work: _keep(work, job, stored))
 
 
-def _keep(work: Work, job: Job, origin_id: str, stored: list[tuple[Blob, int]]) -> None:
+def _keep(work: Work, job: Job, stored: list[tuple[Blob, int]]) -> None:
     work.actor, project_id = job.user_id, job.arguments["project_id"]
-    subject = subject_of(facts.project(work.tx, PROJECTS.one(work.tx, project_id)))
+    subject = _trail_of(work, project_id)
     for disk, (blob, virtual_size) in zip(_disks_of(job), stored, strict=True):
         image = IMAGES.get(work.tx, disk.image_id)
         if image is None or (disk.copy_id and not SERVERS.get(work.tx, disk.copy_id)):
             raise missing("server or image any more")
         if disk.copy_id:
-            _check_access(work, origin_id, READER)
+            _check_access(work, job.arguments["origin_id"], READER)
             _check_access(work, project_id, MEMBER)
             guests.settle(work, disk.copy_id, "arrive", status=lifecycle.SHUTOFF, blob=blob)
         else:
             guests.settle(work, disk.server_id, "snapshot")
         images.activate(work, image, blob, virtual_size)
         work.record(subject, "image.capture", image_id=image.id, sha256=blob.sha256, size=blob.size)
+
+
+def _trail_of(work: Work, project_id: str) -> Subject | None:
+    row = PROJECTS.get(work.tx, project_id)
+    return subject_of(facts.project(work.tx, row)) if row else None
 
 
 def _check_access(work: Work, project_id: str, role: str) -> None:
@@ -145,6 +157,10 @@ async def _discard_disks(cloud: Cloud, job: Job, cause: str) -> None:
             elif copy := SERVERS.get(work.tx, disk.copy_id):
                 guests.remove(work, copy)
         replicas.discard(work, job.arguments["project_id"], job.arguments["replica_ids"])
+        work.actor = job.user_id
+        for project_id in {job.arguments["origin_id"], job.arguments["project_id"]}:
+            action = "copy.failed" if disks[0].copy_id else "server.snapshot_failed"
+            work.record(_trail_of(work, project_id), action, job_id=job.id)
 
     await work(cloud, discard)
 

@@ -130,7 +130,10 @@ async def reconcile(cloud: Cloud) -> None:
 
 async def watch(cloud: Cloud) -> None:
     """Notice guests that shut themselves down, or died."""
-    states = await cloud.driver.guests()
+    try:
+        states = await cloud.driver.guests()
+    except HostError:  # libvirt is restarting; the guests are not
+        return
     for server in await cloud.db.read(lambda tx: SERVERS.find(tx)):
         if _stopped(server, states) and not cloud.jobs.busy(server.id):
             await work(cloud, partial(_start_observing, server.id))

@@ -79,6 +79,7 @@ def create(op: Op, new: NewServer) -> ServerView:
         flavor,
         image.id,
         image.disk_format or "raw",
+        max(image.virtual_size or 0, 0 if op.cloud.driver.simulated else flavor.disk << 30),
         lifecycle.BUILD,
         "build",
         op.now,
@@ -103,7 +104,7 @@ def _ingredients(op: Op, new: NewServer) -> tuple[Image, Flavor]:
         image, _ = images.find(op, new.image_id, "image.download")
     except NotFoundError as hidden:
         error = invalid("`imageRef` is not an image that this project can use.")
-        error.denial = hidden.denial
+        error.denials = hidden.denials
         raise error from None
     if image.status != images.ACTIVE:
         raise invalid(f"`imageRef` is an image that is still {image.status}.")

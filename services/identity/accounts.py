@@ -11,8 +11,8 @@ from services.identity import facts
 from services.operation import Op
 from sid.facts import ADMIN
 from storage import sids
-from storage.identity import GRANTS, GROUP_MEMBERS, ROLES, User
-from storage.sids import MEMBERS
+from storage.identity import GRANTS, GROUP_MEMBERS, ROLES, USERS, User
+from storage.sids import EXPERTS, MEMBERS
 
 
 def sids_of(op: Op, organization: str) -> list[Subject]:
@@ -21,6 +21,12 @@ def sids_of(op: Op, organization: str) -> list[Subject]:
         for status in (sids.PENDING, sids.ACTIVE)
         for sid in sids.sids_of(op.tx, organization, status)
     ]
+
+
+def advised_by(op: Op, organization: str) -> list[Subject]:
+    """The sids that have one of its users on their expert list."""
+    users = USERS.find(op.tx, domain_id=organization)
+    return list({Subject(e.sid_id) for user in users for e in EXPERTS.find(op.tx, user_id=user.id)})
 
 
 def record_change(op: Op, user: User, action: str) -> None:

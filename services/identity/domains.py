@@ -71,7 +71,7 @@ def update(op: Op, domain_id: str, given: DomainFields) -> Domain:
         for user in USERS.find(op.tx, domain_id=domain_id):
             rows.revoke_tokens_of(op.tx, user.id)
     if (new.enabled, new.name) != (old.enabled, old.name):
-        for subject in accounts.sids_of(op, domain_id):
+        for subject in accounts.sids_of(op, domain_id) + accounts.advised_by(op, domain_id):
             names = {"organization": new.name, "was": old.name}
             op.record(
                 subject, "organization.update", names, organization=domain_id, enabled=new.enabled

@@ -74,7 +74,7 @@ def resolve(tx: Tx, token: Token, action: str) -> Session:
     if token.scope_kind and not roles:
         error = no_role()
         if subject := subject_of(scope):
-            error.denial = Entry(subject, user.id, action, denial=error.reason)
+            error.denials = [Entry(subject, user.id, action, denial=error.reason)]
         raise error
     caller = Caller(person, scope, frozenset(role.name for role in roles))
     return Session(tx.access_epoch(), token, caller, user, home, roles, domain, project)

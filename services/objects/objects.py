@@ -81,9 +81,6 @@ async def upload(
     async with cloud.leases.hold(context.session, MEMBER):
         room = await _admit(context, address, description, expected)
         async with transfers.received(cloud, address.project_id, content, room) as blob:
-            for name, digest in expected.digests.items():
-                if digest.lower() != getattr(blob, name):
-                    raise ChecksumError("checksum", f"The content does not have the {name} given.")
             return await _store(context, address, description, expected, blob)
 
 
@@ -112,6 +109,9 @@ def _put(
 ) -> ObjectView:
     container, present = _slot(op, address)
     transfers.check_size(blob.size, _room_for(op, address, expected, present))
+    for name, digest in expected.digests.items():
+        if digest.lower() != getattr(blob, name):
+            raise ChecksumError("checksum", f"The content does not have the {name} given.")
     new = Object(
         container.id,
         address.name,
@@ -135,9 +135,17 @@ _store = writes("object.create")(_put)
 
 @writes("object.create")
 def copy(
-    op: Op, source: Address, destination: Address, changes: Description, *, fresh: bool
+    op: Op,
+    source: Address,
+    destination: Address,
+    changes: Description,
+    expected: Expected,
+    *,
+    fresh: bool,
 ) -> ObjectView:
     """Within one project, with a new description on top of the old one, or in its place."""
+    if source.project_id != destination.project_id:
+        op.touches += [resources.named(op, end.project_id) for end in (source, destination)]
     op.require(operations.same_account(source.project_id, destination.project_id))
     _, found = find(op, source, "object.download")
     description = Description(
@@ -145,7 +153,7 @@ def copy(
         found.headers | changes.headers,
         changes.metadata if fresh else {**found.metadata, **changes.metadata},
     )
-    return _put(op, destination, description, Expected(), found.blob)
+    return _put(op, destination, description, expected, found.blob)
 
 
 @reads("object.show")

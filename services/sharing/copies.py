@@ -73,8 +73,7 @@ def try_out(op: Op, source: Session, what: What) -> Copy:
 @writes("copy.create")
 def create(op: Op, source: Session, what: What) -> Copy:
     ends, plan = _prepare(op, source, what)
-    guarded = ends.source if ends.origin.in_sid else op  # whose trail hears of a refusal
-    guarded.require(copies.route(op.caller.user, ends.origin, ends.target))
+    op.require(copies.route(op.caller.user, ends.origin, ends.target))
     op.require(plan.decision)
     for item in plan.items:
         op.require(item.decision)
@@ -88,6 +87,7 @@ def create(op: Op, source: Session, what: What) -> Copy:
 
 
 def _prepare(op: Op, session: Session, what: What) -> tuple[Ends, Plan]:
+    op.touches.append(session.caller.scope)
     op.require(copies.one_user(session.caller, op.caller))
     source = Op(Context(op.cloud, session), op.tx, op.action)
     ends = Ends(source, resources.scope_of(source), op, resources.scope_of(op))
@@ -108,6 +108,7 @@ def _record(
         action,
         names,
         copy_id=copy.id,
+        job_id=copy.job and copy.job.id,
         type=item.type,
         size=item.size,
         sha256=item.sha256,
@@ -124,8 +125,9 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
     name = naming.container_name(source.name if what.new_container is None else what.new_container)
     container = CONTAINERS.first(op.tx, project_id=target.id, name=name)
     new_name = None if what.new_name is None else naming.object_name(what.new_name)
-    op.names["container"] = name
-    items = []
+    if container:  # or else a refusal would tell this trail's readers a name from the source
+        op.names["container"] = name
+    items = [] if chosen else [Item("container", {"container": source.name}, {"container": name})]
     for one in chosen:
         item = Item(
             "object",
@@ -144,7 +146,7 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
         into = container
         if into is None:
             into = containers.add(op, target, name, {} if what.name else source.metadata)
-            op.record(op.subject, "container.create", op.names, container_id=into.id)
+            op.record(op.subject, "container.create", {"container": name}, container_id=into.id)
         new = [
             replace(
                 one,
@@ -174,6 +176,8 @@ def _chosen(op: Op, container: objects.Container, what: Objects) -> list[Object]
             return [one]
         raise missing("object")
     listed = objects.list_objects(op.tx, container, Window(limits.COPY_OBJECTS + 1, what.prefix))
+    if what.prefix and not listed:
+        raise missing("object with that `prefix`")
     if len(listed) > limits.COPY_OBJECTS:
         raise TooLargeError(
             "too_large", f"One copy takes at most {limits.COPY_OBJECTS} objects; use `prefix`."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from services import limits, quotas
+from services.audit.trail import Subject
 from services.errors import invalid, missing
 from services.identity import domains, facts, fields, lookup, projects
 from services.identity.fields import Fields
@@ -224,6 +225,8 @@ def update(op: Op, sid_id: str, given: Fields, default: bool | None) -> SidView:
 def _set_default(op: Op, sid_id: str, *, default: bool) -> None:
     for former in SIDS.find(op.tx, is_default=True):
         SIDS.put(op.tx, replace(former, is_default=False))
+        if former.id != sid_id:
+            op.record(Subject(former.id), "sid.update", default=False)
     SIDS.put(op.tx, replace(SIDS.one(op.tx, sid_id), is_default=default))
     op.details["default"] = default
 

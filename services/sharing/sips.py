@@ -49,7 +49,7 @@ def create(
 def _default_sid(op: Op) -> str:
     if default := SIDS.first(op.tx, is_default=True):
         return default.id
-    raise invalid("`sid_id` is needed, as this cloud has no default sid.")
+    raise invalid("Name the sid (`sid_id`): this cloud has no default one.")
 
 
 @reads("sip.list")

@@ -257,6 +257,7 @@ CREATE TABLE servers (
     flavor TEXT NOT NULL,
     image_id TEXT NOT NULL,
     disk_format TEXT NOT NULL,
+    disk_size BIGINT NOT NULL,
     status TEXT NOT NULL,
     task TEXT,
     created_at DOUBLE PRECISION NOT NULL,

@@ -55,6 +55,49 @@ def test_a_copy_names_only_the_end_that_is_in_the_sid(world):
     assert "private" not in str(events)
 
 
+def test_a_refused_copy_shows_at_both_ends_and_carries_no_name_across(world):
+    analyst, core = world.cps.analyst, world.sid["core_project"]
+    sip = analyst.in_project(world.sip)
+    sip.upload("the-suspect", "o").expect(201)
+    world.seat(world.cps).put(world.grant_path(core, analyst, "reader")).expect(204)
+    before = world.events()
+    analyst.in_project(core).copy_from(sip, "container", {"container": "the-suspect"}).expect(403)
+    events = since(world, before)
+    assert {(e["project_id"], e["reason"]) for e in events} == {
+        (core, "role_missing"),
+        (world.sip, "role_missing"),
+    }
+    assert "the-suspect" not in str(events)
+
+
+def test_refusals_that_come_from_outside_or_from_a_quota_are_recorded_too(world):
+    sip, thief = world.cps.analyst.in_project(world.sip), world.acme.analyst.at_work
+    protected = sip.image(protected=True)
+    world.operator.patch(f"/v3/quotas/{world.sip}", {"quota": {"bytes": 0}}).expect(200)
+    sip.put(sip.path("c")).expect(201)
+    before = world.events()
+    thief.copy_from(sip, "image", {"id": protected}).expect(403)
+    across = {"X-Copy-From": "c/o", "X-Copy-From-Account": f"AUTH_{world.sip}"}
+    thief.upload("loot", "o", b"", **across).expect(403)
+    sip.delete(f"{IMAGES}/{protected}").expect(403)
+    sip.upload("c", "o").expect(413)
+    reasons = [event["reason"] for event in since(world, before)]
+    assert reasons == ["two_users", "other_account", "protected", "over_quota"]
+
+
+def test_changes_that_touch_a_sid_from_the_side_are_recorded(world):
+    lab, sip = world.expert.organization, world.cps.analyst.in_project(world.sip)
+    sip.put(sip.path("empty")).expect(201)
+    other = world.form_sid("other", world.cps, world.acme)
+    world.operator.patch(f"/v3/sids/{world.sid['id']}", {"sid": {"default": True}}).expect(200)
+    before = world.events()
+    world.operator.patch(f"/v3/sids/{other['id']}", {"sid": {"default": True}}).expect(200)
+    world.operator.patch(f"/v3/domains/{lab.id}", {"domain": {"name": "Renamed"}}).expect(200)
+    world.cps.analyst.at_work.copy_from(sip, "container", {"container": "empty"}).expect(201)
+    actions = [event["action"] for event in since(world, before)]
+    assert actions == ["sid.update", "organization.update", "copy.out"]
+
+
 def test_each_reader_sees_their_own_part(world):
     limited = world.seat(world.cps).create("sip", name="ours", sip_members={"CPS": None})["id"]
     sip, analyst = world.sip, world.saws.analyst.unscoped()

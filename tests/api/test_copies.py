@@ -108,6 +108,7 @@ def test_a_copy_needs_what_creating_needs(world, home, sip):
     world.seat(world.cps).put(world.grant_path(world.sip, world.cps.analyst, "reader")).expect(204)
     assert sip.copy_from(home, "object", LOG, {"container": "new"}).reason == "role_missing"
     home.copy_from(sip, "object", LOG, {"container": "back"}).expect(201)
+    home.copy_from(sip, "server", {"id": theirs.boot()}).expect(201)
 
 
 def test_a_container_copy_is_all_or_nothing(home, sip):
@@ -193,6 +194,10 @@ def test_a_long_copy_home_fails_if_its_user_is_removed_meanwhile(world, home, si
     world.seat(world.cps).delete(world.grant_path(world.sip, world.cps.analyst)).expect(204)
     slow_capture()
     assert ended(home, job)["status"] == "failed"
+    assert (world.events()[-1]["action"], world.events()[-1]["details"]) == (
+        "copy.failed",
+        {"job_id": job["id"]},
+    )
     assert home.get(SERVERS).json["servers"] == home.get(IMAGES).json["images"] == []
 
 
@@ -233,6 +238,7 @@ def test_swifts_own_copy_stays_within_one_project(home, sip):
         ({"type": "object", "source": LOG, "destination": {"container": "a/b"}}, 400, "slash"),
         ({"type": "object", "source": LOG, "destination": {"name": ""}}, 400, "object name"),
         ({"type": "object", "source": {**LOG, "name": "other"}}, 404, "object"),
+        ({"type": "container", "source": {"container": "logs", "prefix": "z"}}, 404, "prefix"),
         ({"type": "image", "source": {"id": "x"}}, 404, "image"),
         ({"type": "environment", "source": {"servers": []}}, 400, "`servers`"),
     ],

@@ -63,6 +63,16 @@ def test_an_image_counts_with_its_virtual_size(world, glance):
     glance.put(f"{IMAGES}/{image['id']}/file", body=qcow2(2**30)).expect(204)
 
 
+def test_so_does_a_disk_that_is_yet_to_be_captured(world, glance):
+    server = glance.boot(image_id=glance.image(content=qcow2(2**29), disk_format="qcow2"))
+    sip, quota = world.cps.analyst.in_project(world.sip), f"/v3/quotas/{world.sip}"
+    world.operator.patch(quota, {"quota": {"bytes": 2**29 - 1}}).expect(200)
+    assert sip.copy_from(glance, "server", {"id": server}, dry_run=True).json["copy"]["refused"]
+    sip.copy_from(glance, "server", {"id": server}).expect(413)
+    world.operator.patch(quota, {"quota": {"bytes": 2**29}}).expect(200)
+    sip.copy_from(glance, "server", {"id": server}).expect(201)
+
+
 def test_only_the_cloud_admin_publishes_and_never_from_a_sid(world, glance):
     path, other = f"{IMAGES}/{glance.image()}", world.cps.analyst.in_project(world.sip)
     publish = [{"op": "replace", "path": "/visibility", "value": "public"}]

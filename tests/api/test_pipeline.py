@@ -22,11 +22,12 @@ from tests.support.world import IMAGES, SERVERS
         (b'{"domain": {"name": "\\ud800"}}', 400, "not JSON"),
         (b"[]", 400, "object"),
         (b"{}", 400, "`domain`"),
+        (b'{"domain": {"name": "d"}, "description": "misplaced"}', 400, "`description` beside"),
         (b"[" * 33 + b"]" * 33, 400, "nest"),
         (b"[" * 200_000, 400, "nest"),
         (b" " * (JSON_BODY + 1), 413, str(JSON_BODY)),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_body_is_named(world, body, status, named):
     answer = world.operator.post("/v3/domains", body=body).expect(status)

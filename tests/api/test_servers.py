@@ -104,6 +104,21 @@ def test_quotas(world, nova, resource, room):
     nova.post(SERVERS, another).expect(202)
 
 
+def test_a_filter_is_applied_or_refused(nova):
+    web, db = nova.boot("web"), nova.boot("web-db")
+    nova.act(db, "os-stop").expect(202)
+    address = nova.settled(db)["addresses"]["default"][0]["addr"]
+    for query, ids in [
+        ("name=web", {web, db}),
+        ("name=^web$", {web}),
+        ("status=active&status=ERROR", {web}),
+        (f"ip={address}", {db}),
+        ("availability_zone=nowhere", set()),
+    ]:
+        assert {one["id"] for one in nova.get(f"{SERVERS}?{query}").json["servers"]} == ids
+    assert "locked" in nova.get(f"{SERVERS}?locked=true").expect(400).text
+
+
 def test_microversions(nova):
     path = f"{SERVERS}/{nova.boot()}"
     oldest = nova.get(path)

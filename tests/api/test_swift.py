@@ -124,6 +124,21 @@ def test_conditions(swift):
     assert swift.get(path).body == b"content"
 
 
+def test_no_condition_on_a_change_is_ignored(swift):
+    path, copy = swift.path("c", "o"), {"X-Copy-From": "c/other"}
+    swift.upload("c", "o", b"evidence").expect(201)
+    swift.upload("c", "other").expect(201)
+    swift.put(path, headers=copy | {"If-None-Match": "*"}).expect(412)
+    swift.put(path, headers=copy | {"Etag": "0" * 32}).expect(422)
+    swift.put(path, headers=copy | {"Range": "bytes=0-1"}).expect(400)
+    swift.put(path, body=b"x", headers={"Content-Range": "bytes 4-4/5"}).expect(400)
+    for method in ("PUT", "POST", "DELETE"):
+        for name in ("If-Match", "If-None-Match", "If-Unmodified-Since"):
+            assert name in swift.request(method, path, headers={name: "x"}).expect(400).text
+    assert swift.get(path).body == b"evidence"
+    swift.put(path, headers=copy).expect(201)
+
+
 def test_an_object_comes_back_as_it_went_and_cannot_run(swift):
     headers = {"Content-Type": "text/html; charset=x", "Content-Encoding": "gzip"}
     swift.upload("c", "o", b"<script>not gzip", **headers).expect(201)

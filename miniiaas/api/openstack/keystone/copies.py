@@ -129,6 +129,7 @@ def _job(call: Call, job: Job) -> Json:
 
 @routes.add("POST", "/v3/copies", "copy.create", body=JSON_BODY)
 async def create(call: Call) -> web.Response:
+    call.refuse_query("dry_run")
     if not (secret := call.header("X-Source-Token")):
         raise invalid("Send a token scoped to the source project in X-Source-Token.")
     try:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any, Literal
 
 from aiohttp import web
@@ -170,33 +171,42 @@ async def create(call: Call) -> web.Response:
     return respond({"server": brief}, 202, {"Location": view["links"][0]["href"]})
 
 
-def _selected(call: Call, server: Server, status: str) -> bool:
-    exact = {
-        "flavor": server.flavor.id,
-        "image": server.image_id,
-        "project_id": server.project_id,
-        "tenant_id": server.project_id,
-        "user_id": server.owner_id,
-        "key_name": server.key_name,
-    }
-    statuses = [value.upper() for key, value in call.query_pairs if key == "status"]
+_FILTERS: dict[str, Callable[[ServerView, Json], list[object]]] = {  # the values that each matches
+    "status": lambda view, shown: [shown["status"], shown["status"].lower()],
+    "vm_state": lambda view, shown: [shown["OS-EXT-STS:vm_state"]],
+    "availability_zone": lambda view, shown: [shown["OS-EXT-AZ:availability_zone"]],
+    "uuid": lambda view, shown: [view.server.id],
+    "flavor": lambda view, shown: [view.server.flavor.id],
+    "image": lambda view, shown: [view.server.image_id],
+    "project_id": lambda view, shown: [view.server.project_id],
+    "tenant_id": lambda view, shown: [view.server.project_id],
+    "user_id": lambda view, shown: [view.server.owner_id],
+    "key_name": lambda view, shown: [view.server.key_name],
+    "ip": lambda view, shown: [a.ip_address for link in view.links for a in link.port.addresses],
+}
+
+
+def _selected(call: Call, view: ServerView, shown: Json) -> bool:
     pattern = call.query.get("name", "")  # a substring; of a regular expression only ^ and $ count
-    return (
-        all(call.query.get(key, value) == value for key, value in exact.items())
-        and (not statuses or status in statuses)
-        and pattern in f"^{server.name}$"
+    return pattern in f"^{view.server.name}$" and all(
+        any(value in _FILTERS[name](view, shown) for key, value in call.query_pairs if key == name)
+        for name in _FILTERS.keys() & call.query.keys()
     )
 
 
 @routes.add("GET", SERVERS, "server.list")
 @routes.add("GET", SERVERS + "/detail", "server.list")
 async def search(call: Call) -> web.Response:
-    call.refuse_query("changes-since", "ip", "ip6", "tags", "tags-any", "sort_key", "host")
+    call.refuse_query(
+        *call.query.keys() - {*_FILTERS, "name", "all_tenants", "deleted", "limit", "marker"}
+    )
     if call.flag("deleted"):
         raise unsupported("listing `deleted` servers")
     found = await servers.search(call.context, all_projects=bool(call.flag("all_tenants")))
-    views = [(one.server, _view(call, one)) for one in found]
-    return listing(call, "servers", [v for s, v in views if _selected(call, s, v["status"])])
+    views = [(view, _view(call, view)) for view in found]
+    return listing(
+        call, "servers", [shown for view, shown in views if _selected(call, view, shown)]
+    )
 
 
 @routes.add("GET", SERVER, "server.show")

@@ -13,7 +13,7 @@ from miniiaas.api.openstack.swift import headers
 from miniiaas.api.openstack.swift.containers import CONTAINER
 from miniiaas.api.routes import STREAM, Routes
 from services import limits
-from services.errors import PreconditionError, invalid
+from services.errors import PreconditionError, invalid, unsupported
 from services.objects import objects
 from services.objects.objects import Address, Description, Expected, ObjectView
 from storage.objects import Object
@@ -66,12 +66,34 @@ def _other_end(call: Call, project_id: str, header: str) -> Address:
     return Address(account.removeprefix("AUTH_"), container, name)
 
 
+def _refuse_conditions(call: Call, *others: str) -> None:
+    """Ignoring one would change or destroy what its sender meant to keep."""
+    for name in (
+        "If-Match",
+        "If-Modified-Since",
+        "If-Unmodified-Since",
+        "Range",
+        "Content-Range",
+        *others,
+    ):
+        if name in call.request.headers:
+            raise unsupported(f"{name} on a {call.request.method}")
+
+
+def _expected(call: Call) -> Expected:
+    condition = call.header("If-None-Match")
+    _refuse_conditions(call, *([] if condition == "*" else ["If-None-Match"]))
+    claimed = {"md5": call.header("Etag"), "sha256": call.header("X-Object-Sha256")}
+    digests = {kind: digest.strip('"') for kind, digest in claimed.items() if digest}
+    return Expected(call.request.content_length, digests, new=condition == "*")
+
+
 async def _copy(call: Call, source: Address, destination: Address) -> web.Response:
     if call.request.content_length:
         raise invalid("A copy has no body.")
     fresh = (call.header("X-Fresh-Metadata") or "").lower() == "true"
     view = await objects.copy(
-        call.context, source, destination, _description(call, ""), fresh=fresh
+        call.context, source, destination, _description(call, ""), _expected(call), fresh=fresh
     )
     copied_from = quote(f"{source.container}/{source.name}")
     return empty(201, _identifying(view) | {"X-Copied-From": copied_from})
@@ -107,17 +129,9 @@ async def upload(call: Call, project_id: str, container: str, name: str) -> web.
     call.refuse_query("multipart-manifest")
     if request.content_length is None and "Transfer-Encoding" not in request.headers:
         raise HttpError(411, "no_length", "Send Content-Length, or a chunked body.")
-    if request.headers.get("If-None-Match", "*") != "*" or "If-Match" in request.headers:
-        raise invalid("The one condition on an upload is If-None-Match: *.")
-    claimed = {"md5": call.header("Etag"), "sha256": call.header("X-Object-Sha256")}
-    expected = Expected(
-        request.content_length,
-        {kind: digest.strip('"') for kind, digest in claimed.items() if digest},
-        new="If-None-Match" in request.headers,
-    )
     guessed = _TYPES.get(PurePosixPath(name).suffix.lower(), "application/octet-stream")
     description = _description(call, guessed)
-    view = await objects.upload(call.context, address, description, expected, call.pieces())
+    view = await objects.upload(call.context, address, description, _expected(call), call.pieces())
     return empty(201, _identifying(view))
 
 
@@ -131,11 +145,13 @@ async def copy(call: Call, project_id: str, container: str, name: str) -> web.Re
 @routes.add("POST", OBJECT, "object.update")
 async def update(call: Call, project_id: str, container: str, name: str) -> web.Response:
     await headers.refuse_unsupported(call, project_id)
+    _refuse_conditions(call, "If-None-Match")
     await objects.update(call.context, Address(project_id, container, name), _description(call, ""))
     return empty(202)
 
 
 @routes.add("DELETE", OBJECT, "object.delete")
 async def delete(call: Call, project_id: str, container: str, name: str) -> web.Response:
+    _refuse_conditions(call, "If-None-Match")
     await objects.delete(call.context, Address(project_id, container, name))
     return empty()

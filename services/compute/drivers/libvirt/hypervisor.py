@@ -84,7 +84,7 @@ class Hypervisor:
     def has_kvm(self) -> bool:
         """A host may offer KVM that cannot run anything, so a guest without a disk tries it."""
         try:
-            definition = definitions.probe(f"{self._prefix}.probe-{os.getpid()}")
+            definition = definitions.probe(f"{self._prefix}.probe-{threading.get_native_id()}")
             domain = self._connection.createXML(definition, libvirt.VIR_DOMAIN_START_AUTODESTROY)
         except libvirt.libvirtError:
             return False

@@ -1,6 +1,6 @@
 """The `miniiaas` command. It is thin over the SDK, and loads the server only to serve."""
 
-from miniiaas.cli import compute, identity, objects, serve, sharing
+from miniiaas.cli import compute, forensics, identity, objects, serve, sharing
 from miniiaas.cli.commands import Group
 
 _GROUPS = {
@@ -39,6 +39,8 @@ app = _root.typer
 app.command()(serve.serve)
 app.command()(serve.doctor)
 _root.command("whoami")(identity.whoami)
+_root.command("password")(identity.change_password)
+_root.command("console")(forensics.console)
 _root.command("audit")(sharing.audit)
 for _panel, _groups in _GROUPS.items():
     for _name, _group in _groups.items():

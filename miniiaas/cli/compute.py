@@ -173,17 +173,30 @@ def create_server(
     image: Annotated[str, Option(help="A name or an id.")],
     flavor: Annotated[str, Option(help="A name or an id.")],
     keypair: Annotated[str | None, Option(help="One of your keypairs.")] = None,
+    network: Annotated[
+        list[str] | None,
+        Option(metavar="NETWORK[=ADDRESS]", help="Repeatable. Default: the project's default one"),
+    ] = None,
+    no_network: Annotated[bool, Option("--no-network", help="Give it no interface.")] = False,
+    security_group: Annotated[
+        list[str] | None, Option(metavar="GROUP", help="Repeatable. Default: default")
+    ] = None,
     user_data: Annotated[Path | None, Option(metavar="FILE", help="For the guest.")] = None,
     wait: Wait = True,
     project: InProject = None,
 ) -> None:
     """Boot a server from an image."""
+    if no_network and (network or security_group):
+        run.fail("With --no-network there is no --network or --security-group.")
+    networks = [_interface(one) for one in network or []]
     data = user_data.read_bytes() if user_data else None
     made = run.cloud.servers.create(
         name,
         image=image,
         flavor=flavor,
         keypair=keypair,
+        networks=networks if networks or no_network else None,
+        security_groups=security_group or (),
         user_data=data,
         wait=wait,
         project=project,
@@ -191,10 +204,15 @@ def create_server(
     run.show(made)
 
 
+def _interface(given: str) -> str | tuple[str, str]:
+    network, equals, address = given.rpartition("=")
+    return (network, address) if equals and address else network or given
+
+
 @server.command("list")
 def list_servers(run: "Run", project: InProject = None) -> None:
     """List a project's servers."""
-    run.table(run.cloud.servers.list(project=project), "id name status flavor simulated")
+    run.table(run.cloud.servers.list(project=project), "id name status flavor simulated addresses")
 
 
 @server.command("show")
@@ -252,7 +270,9 @@ def snapshot_server(
     run: "Run", server: Server, name: Name, wait: Wait = True, project: InProject = None
 ) -> None:
     """Capture a server's disk as an image of that name."""
-    run.show(run.cloud.servers.snapshot(server, name, wait=wait, project=project))
+    with run.progress(server) as bar:
+        made = run.cloud.servers.snapshot(server, name, wait=wait, progress=bar, project=project)
+    run.show(made)
 
 
 @server.command("log")

@@ -34,6 +34,12 @@ def whoami(run: "Run") -> None:
     run.show(run.cloud.whoami())
 
 
+def change_password(run: "Run") -> None:
+    """Change your own password. Both are asked for, or are two lines of standard input."""
+    run.cloud.users.change_password(run.current_password(), run.new_password())
+    run.done("Changed your password, which ended your logins. Put it in your configuration.")
+
+
 @organization.command("create")
 def create_organization(run: "Run", name: Name, description: Description = None) -> None:
     """Make an organization. For the cloud admin."""

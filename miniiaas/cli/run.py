@@ -60,6 +60,11 @@ class Run:
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             self.fail("Not confirmed; nothing was changed.")
 
+    def current_password(self) -> str:
+        if sys.stdin.isatty():
+            return getpass("Current password: ")
+        return sys.stdin.readline().rstrip("\r\n")
+
     def new_password(self) -> str:
         """Never an argument, which other users of the machine could read."""
         if not sys.stdin.isatty():

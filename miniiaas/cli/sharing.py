@@ -278,15 +278,40 @@ def copy_server(
     dry_run: DryRun = False,
 ) -> None:
     """Copy a server. It arrives shut off, and its disk is also kept as an image."""
-    made = run.cloud.copies.server(
-        server, from_project=origin, to_project=to, new_name=new_name, dry_run=dry_run
-    )
+    with run.progress(server) as bar:
+        made = run.cloud.copies.server(
+            server,
+            from_project=origin,
+            to_project=to,
+            new_name=new_name,
+            dry_run=dry_run,
+            progress=bar,
+        )
+    _report(run, made)
+
+
+@copy.command("environment")
+def copy_environment(
+    run: "Run",
+    servers: Annotated[
+        list[str] | None, Argument(metavar="[SERVER]...", help="Default: the whole project")
+    ] = None,
+    origin: From = None,
+    to: To = None,
+    dry_run: DryRun = False,
+) -> None:
+    """Copy servers with their networks, routers and security groups. They arrive shut off."""
+    with run.progress("environment") as bar:
+        made = run.cloud.copies.environment(
+            servers or None, from_project=origin, to_project=to, dry_run=dry_run, progress=bar
+        )
     _report(run, made)
 
 
 def _report(run: "Run", made: "Copy") -> None:
     def named(end: dict[str, str]) -> str:
-        return "/".join(end[key] for key in ("container", "name") if key in end)
+        name = "/".join(end[key] for key in ("container", "name") if key in end)
+        return name or end.get("id", "")  # most ports and rules have no name
 
     going = "would go" if made.dry_run else "copied"
     rows = [

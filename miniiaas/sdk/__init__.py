@@ -1,8 +1,9 @@
 """The Python client of a miniiaas cloud. What is named here is public, and nothing else is."""
 
-from miniiaas.sdk.blocking import Client
+from miniiaas.sdk.blocking import Client, Console
 from miniiaas.sdk.client import AsyncClient
 from miniiaas.sdk.config import Config
+from miniiaas.sdk.console import AsyncConsole
 from miniiaas.sdk.errors import (
     AmbiguousError,
     CloudError,
@@ -12,6 +13,7 @@ from miniiaas.sdk.errors import (
     ForbiddenError,
     IntegrityError,
     InvalidError,
+    JobFailedError,
     NotFoundError,
     SkippedError,
     ThrottledError,
@@ -31,16 +33,21 @@ from miniiaas.sdk.records import (
     Image,
     Keypair,
     Member,
+    Network,
     Object,
     Organization,
     Person,
     Project,
     Quota,
     Role,
+    Router,
+    Rule,
     Seat,
+    SecurityGroup,
     Server,
     Sid,
     Sip,
+    Subnet,
     Usage,
     User,
 )
@@ -49,11 +56,13 @@ from miniiaas.sdk.streams import Progress, Source, Target
 __all__ = [
     "AmbiguousError",
     "AsyncClient",
+    "AsyncConsole",
     "Client",
     "CloudError",
     "Config",
     "ConfigError",
     "ConflictError",
+    "Console",
     "Container",
     "Copy",
     "CopyItem",
@@ -67,8 +76,10 @@ __all__ = [
     "Image",
     "IntegrityError",
     "InvalidError",
+    "JobFailedError",
     "Keypair",
     "Member",
+    "Network",
     "NotFoundError",
     "Object",
     "Organization",
@@ -77,12 +88,16 @@ __all__ = [
     "Project",
     "Quota",
     "Role",
+    "Router",
+    "Rule",
     "Seat",
+    "SecurityGroup",
     "Server",
     "Sid",
     "Sip",
     "SkippedError",
     "Source",
+    "Subnet",
     "Target",
     "ThrottledError",
     "TooLargeError",

@@ -2,10 +2,21 @@
 
 from typing import Self
 
-from miniiaas.sdk import compute, copies, identity, images, objects, projects, sharing
-from miniiaas.sdk.bridge import Bridge, Twin, blocking, iterating
+from miniiaas.sdk import (
+    captures,
+    compute,
+    copies,
+    identity,
+    images,
+    networks,
+    objects,
+    projects,
+    sharing,
+)
+from miniiaas.sdk.bridge import Bridge, Twin, blocking, iterating, opening
 from miniiaas.sdk.client import AsyncClient
 from miniiaas.sdk.config import Config
+from miniiaas.sdk.console import AsyncConsole
 
 
 class Organizations(Twin):
@@ -29,6 +40,7 @@ class Users(Twin):
     list = blocking(identity.Users.list)
     get = blocking(identity.Users.get)
     update = blocking(identity.Users.update)
+    change_password = blocking(identity.Users.change_password)
     delete = blocking(identity.Users.delete)
 
 
@@ -139,6 +151,20 @@ class Keypairs(Twin):
     delete = blocking(compute.Keypairs.delete)
 
 
+class Console(Twin):
+    """A server's serial line. One thread may read it while another writes, or closes it."""
+
+    read = blocking(AsyncConsole.read)
+    write = blocking(AsyncConsole.write)
+    close = blocking(AsyncConsole.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
 class Servers(Twin):
     create = blocking(compute.Servers.create)
     list = blocking(compute.Servers.list)
@@ -150,8 +176,35 @@ class Servers(Twin):
     unpause = blocking(compute.Servers.unpause)
     reboot = blocking(compute.Servers.reboot)
     snapshot = blocking(compute.Servers.snapshot)
+    console = opening(compute.Servers.console, Console)
     console_log = blocking(compute.Servers.console_log)
     delete = blocking(compute.Servers.delete)
+
+
+class Networks(Twin):
+    create = blocking(networks.Networks.create)
+    list = blocking(networks.Networks.list)
+    get = blocking(networks.Networks.get)
+    delete = blocking(networks.Networks.delete)
+
+
+class Routers(Twin):
+    create = blocking(networks.Routers.create)
+    list = blocking(networks.Routers.list)
+    get = blocking(networks.Routers.get)
+    delete = blocking(networks.Routers.delete)
+
+
+class SecurityGroups(Twin):
+    create = blocking(networks.SecurityGroups.create)
+    list = blocking(networks.SecurityGroups.list)
+    get = blocking(networks.SecurityGroups.get)
+    delete = blocking(networks.SecurityGroups.delete)
+
+
+class Captures(Twin):
+    disk = blocking(captures.Captures.disk)
+    memory = blocking(captures.Captures.memory)
 
 
 class Copies(Twin):
@@ -159,6 +212,7 @@ class Copies(Twin):
     container = blocking(copies.Copies.container)
     image = blocking(copies.Copies.image)
     server = blocking(copies.Copies.server)
+    environment = blocking(copies.Copies.environment)
 
 
 class Client(Twin):
@@ -190,6 +244,10 @@ class Client(Twin):
         self.flavors = Flavors(bridge, client.flavors)
         self.keypairs = Keypairs(bridge, client.keypairs)
         self.servers = Servers(bridge, client.servers)
+        self.networks = Networks(bridge, client.networks)
+        self.routers = Routers(bridge, client.routers)
+        self.security_groups = SecurityGroups(bridge, client.security_groups)
+        self.captures = Captures(bridge, client.captures)
         self.copies = Copies(bridge, client.copies)
 
     whoami = blocking(AsyncClient.whoami)

@@ -86,6 +86,19 @@ def blocking(
     return call
 
 
+def opening(
+    method: Callable[Concatenate[Any, P], Coroutine[Any, Any, object]],
+    face: Callable[[Bridge, object], T],
+) -> Callable[Concatenate[Twin, P], T]:
+    """For a method whose result has a twin of its own."""
+
+    @functools.wraps(method)
+    def call(twin: Twin, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return face(twin._bridge, blocking(method)(twin, *args, **kwargs))
+
+    return call
+
+
 def iterating(
     method: Callable[Concatenate[Any, P], AsyncIterator[T]],
 ) -> Callable[Concatenate[Twin, P], Iterator[T]]:

@@ -2,7 +2,17 @@
 
 from typing import Self
 
-from miniiaas.sdk import compute, copies, identity, images, objects, projects, sharing
+from miniiaas.sdk import (
+    captures,
+    compute,
+    copies,
+    identity,
+    images,
+    networks,
+    objects,
+    projects,
+    sharing,
+)
 from miniiaas.sdk.config import Config
 from miniiaas.sdk.records import Identity
 from miniiaas.sdk.session import Session
@@ -32,6 +42,10 @@ class AsyncClient:
         self.flavors = compute.Flavors(session)
         self.keypairs = compute.Keypairs(session)
         self.servers = compute.Servers(session)
+        self.networks = networks.Networks(session)
+        self.routers = networks.Routers(session)
+        self.security_groups = networks.SecurityGroups(session)
+        self.captures = captures.Captures(session)
         self.copies = copies.Copies(session)
 
     async def whoami(self) -> Identity:

@@ -5,12 +5,16 @@ import base64
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urlsplit
 
-from miniiaas.sdk import lookup
+from miniiaas.sdk import jobs, lookup
+from miniiaas.sdk.console import AsyncConsole
 from miniiaas.sdk.errors import CloudError, NotFoundError
 from miniiaas.sdk.images import Images
+from miniiaas.sdk.networks import Networks, SecurityGroups
 from miniiaas.sdk.records import Flavor, Image, Keypair, Server
 from miniiaas.sdk.session import ANY, CONFIGURED, Area, Scope, Session, polling
+from miniiaas.sdk.streams import Progress
 from miniiaas.sdk.wire import Json, path, present, record
 
 _VERSION = {"OpenStack-API-Version": "compute 2.47"}
@@ -42,6 +46,8 @@ def _server(raw: Json) -> Server:
         flavor=raw["flavor"]["original_name"],
         image_id=raw["image"]["id"],
         keypair=raw["key_name"],
+        addresses={name: [one["addr"] for one in own] for name, own in raw["addresses"].items()},
+        security_groups=[group["name"] for group in raw.get("security_groups", [])],
         project_id=raw["tenant_id"],
         owner_id=raw["user_id"],
         created_at=raw["created"],
@@ -97,13 +103,20 @@ class Servers(Area):
         image: str,
         flavor: str,
         keypair: str | None = None,
+        networks: Sequence[str | tuple[str, str]] | None = None,
+        security_groups: Sequence[str] = (),
         user_data: bytes | None = None,
         metadata: Mapping[str, str] | None = None,
         wait: bool = True,
         project: str | None = None,
     ) -> Server:
+        """Each of `networks` is one, or one and the address to have on it.
+
+        By default it is on the project's default network; with an empty list, on none.
+        """
         session = self._session
         scope = await lookup.project_scope(session, project)
+        groups = [await SecurityGroups(session).get(g, project=scope.id) for g in security_groups]
         fields = present(
             name=name,
             imageRef=(await Images(session).get(image, project=scope.id)).id,
@@ -111,7 +124,8 @@ class Servers(Area):
             key_name=keypair,
             user_data=base64.b64encode(user_data).decode() if user_data else None,
             metadata=dict(metadata or {}),
-            networks="auto",
+            networks=await self._interfaces(scope, networks),
+            security_groups=[{"name": group.id} for group in groups],
         )
         answer = await _call(session, scope, "POST", "/servers", {"server": fields})
         return await self._outcome(scope, answer["server"]["id"], wait)
@@ -155,14 +169,36 @@ class Servers(Area):
         return await self._change(server, action, wait, project)
 
     async def snapshot(
-        self, server: str, name: str, *, wait: bool = True, project: str | None = None
+        self,
+        server: str,
+        name: str,
+        *,
+        disk_format: str | None = None,
+        wait: bool = True,
+        progress: Progress | None = None,
+        project: str | None = None,
     ) -> Image:
         """Capture its disk as an image."""
+        session = self._session
         scope, id = await self._find(server, project)
-        image_id = (await self._act(scope, id, {"createImage": {"name": name}}))["image_id"]
+        asked = present(type="disk", server_id=id, name=name, disk_format=disk_format)
+        answer = await session.call(scope, "POST", "/v3/captures", {"capture": asked})
         if wait:
-            await self._outcome(scope, id, wait)
-        return await Images(self._session).get(image_id, project=scope.id)
+            await jobs.finish(session, answer["job"]["id"], "capture_failed", progress)
+        return await Images(session).get(answer["capture"]["image_id"], project=scope.id)
+
+    async def console(self, server: str, *, project: str | None = None) -> AsyncConsole:
+        """Open its serial line, which the caller closes."""
+        session = self._session
+        scope, id = await self._find(server, project)
+        asked = {"remote_console": {"protocol": "serial", "type": "serial"}}
+
+        async def ticket() -> str:
+            target = path("/servers/{}/remote-consoles", id)
+            answer = await _call(session, scope, "POST", target, asked)
+            return urlsplit(str(answer["remote_console"]["url"])).query
+
+        return AsyncConsole(await session.wire.socket(f"/compute/console?{await ticket()}"), ticket)
 
     async def console_log(
         self, server: str, *, lines: int | None = None, project: str | None = None
@@ -179,6 +215,18 @@ class Servers(Area):
             with suppress(NotFoundError):
                 left = await self._outcome(scope, id, wait)
                 raise CloudError(f"The server {left.name} could not be deleted.", "server_failed")
+
+    async def _interfaces(
+        self, scope: Scope, networks: Sequence[str | tuple[str, str]] | None
+    ) -> str | Sequence[Json]:
+        if not networks:
+            return "auto" if networks is None else "none"
+        known = await Networks(self._session).list(project=scope.id)
+        wanted = [(one, None) if isinstance(one, str) else one for one in networks]
+        return [
+            present(uuid=lookup.pick("network", network, known).id, fixed_ip=address)
+            for network, address in wanted
+        ]
 
     async def _find(self, server: str, project: str | None) -> tuple[Scope, str]:
         scope = await lookup.project_scope(self._session, project)

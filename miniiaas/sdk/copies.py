@@ -1,12 +1,15 @@
 """Copies between projects: the only way into a sid, and the only way out."""
 
-from miniiaas.sdk import lookup
+from collections.abc import Sequence
+
+from miniiaas.sdk import jobs, lookup
 from miniiaas.sdk.compute import Servers
 from miniiaas.sdk.errors import ConflictError
 from miniiaas.sdk.images import Images
 from miniiaas.sdk.records import Copy
-from miniiaas.sdk.session import ANY, Area, polling
-from miniiaas.sdk.wire import Json, path, present, record
+from miniiaas.sdk.session import Area
+from miniiaas.sdk.streams import Progress
+from miniiaas.sdk.wire import Json, present, record
 
 
 class Copies(Area):
@@ -64,11 +67,34 @@ class Copies(Area):
         to_project: str | None = None,
         new_name: str | None = None,
         dry_run: bool = False,
+        progress: Progress | None = None,
     ) -> Copy:
         """It arrives shut off, and its disk is also kept as a protected image."""
         found = await Servers(self._session).get(server, project=from_project)
         ends = present(id=found.id), present(name=new_name)
-        return await self._copy("server", *ends, from_project, to_project, dry_run)
+        return await self._copy("server", *ends, from_project, to_project, dry_run, progress)
+
+    async def environment(
+        self,
+        servers: Sequence[str] | None = None,
+        *,
+        from_project: str | None = None,
+        to_project: str | None = None,
+        dry_run: bool = False,
+        progress: Progress | None = None,
+    ) -> Copy:
+        """Those servers, with the networks, routers and security groups that they use.
+
+        By default it is all of these in the project. An empty list is refused.
+        """
+        ids = None
+        if servers is not None:
+            known = await Servers(self._session).list(project=from_project)
+            ids = [lookup.pick("server", server, known).id for server in servers]
+        source = present(servers=ids)
+        return await self._copy(
+            "environment", source, {}, from_project, to_project, dry_run, progress
+        )
 
     async def _copy(
         self,
@@ -78,20 +104,29 @@ class Copies(Area):
         from_project: str | None,
         to_project: str | None,
         dry_run: bool,
+        progress: Progress | None = None,
     ) -> Copy:
         session = self._session
         origin = await lookup.project_scope(session, from_project)
         target = await lookup.project_scope(session, to_project)
         body = {"copy": present(type=type, source=source, destination=destination, dry_run=dry_run)}
-        answer = await session.call(target, "POST", "/v3/copies", body, {"X-Source-Token": origin})
-        if "job" in answer:
-            await self._finish(answer["job"]["id"])
-        return record(Copy, answer["copy"])
+        headers = {"X-Source-Token": origin}
+        try:
+            answer = await session.call(target, "POST", "/v3/copies", body, headers)
+        except ConflictError as error:
+            if error.reason != "copy_failed":
+                raise
+            raise jobs.failure(error.reason, error.message, error.status) from None
+        made = record(Copy, answer["copy"])
+        total = sum(item.size for item in made.items)
 
-    async def _finish(self, job_id: str) -> None:
-        async for _ in polling():
-            job = await self._session.get(ANY, path("/v3/jobs/{}", job_id), "job")
-            if job["status"] == "failed":  # as the cloud answers when it fails sooner
-                raise ConflictError(f"Nothing was copied. {job['error']}", "copy_failed")
-            if job["status"] != "running":
-                return
+        def report(done: int, of: int | None) -> None:
+            nonlocal total
+            total = of or total  # a disk's true size is known only once its capture has begun
+            if progress and not dry_run:
+                progress(done, total)
+
+        if "job" in answer:
+            await jobs.finish(session, answer["job"]["id"], "copy_failed", report)
+        report(total, total)
+        return made

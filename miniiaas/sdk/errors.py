@@ -39,6 +39,12 @@ class ConflictError(Error):
     """The name is taken, or the state does not allow it."""
 
 
+class JobFailedError(ConflictError):
+    """A copy or a capture began, failed for its `cause`, and was undone."""
+
+    cause: str = ""
+
+
 class TooLargeError(Error):
     """It exceeds a limit, or the project's quota of bytes."""
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from miniiaas.sdk import lookup
 from miniiaas.sdk.records import Group, Identity, Organization, User
-from miniiaas.sdk.session import CONFIGURED, TOKENS, Area, Scope, Session
+from miniiaas.sdk.session import ANY, CONFIGURED, TOKENS, Area, Scope, Session
 from miniiaas.sdk.wire import Json, path, present, record
 
 R = TypeVar("R", User, Group)
@@ -103,6 +103,14 @@ class Users(Area):
     ) -> User:
         fields = present(name=name, password=password, description=description, enabled=enabled)
         return await _update(self._session, User, user, fields)
+
+    async def change_password(self, old: str, new: str) -> None:
+        """The caller's own. It ends all their logins, so make a new client with the new one."""
+        wire, user = self._session.wire, (await self._session.claims(ANY))["user"]
+        body = {"user": {"original_password": old, "password": new}}
+        await wire.read(
+            await wire.send("POST", path("/v3/users/{}/password", user["id"]), {}, body)
+        )
 
     async def delete(self, user: str) -> None:
         scope, found = await find(self._session, User, user)

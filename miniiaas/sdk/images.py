@@ -6,7 +6,7 @@ from contextlib import aclosing, suppress
 from miniiaas.sdk import lookup, streams
 from miniiaas.sdk.errors import ConflictError, Error
 from miniiaas.sdk.records import Image
-from miniiaas.sdk.session import Area
+from miniiaas.sdk.session import Area, Scope, Session
 from miniiaas.sdk.streams import Meter, Progress, Source, Target
 from miniiaas.sdk.wire import Json, path, present, record
 
@@ -19,6 +19,17 @@ def _image(raw: Json) -> Image:
     return record(
         Image, raw, sha256=raw["os_hash_value"], project_id=raw["owner"], owner_id=raw["user_id"]
     )
+
+
+async def content(
+    session: Session, scope: Scope, image: Image, meter: Meter
+) -> AsyncGenerator[bytes, None]:
+    if image.sha256 is None:
+        raise ConflictError("The image has no data yet.", "no_data")
+    response = await session.send(scope, "GET", path(_IMAGE + "/file", image.id))
+    async with aclosing(streams.verified(session.wire, response, image.sha256, meter)) as pieces:
+        async for piece in pieces:
+            yield piece
 
 
 class Images(Area):
@@ -92,17 +103,8 @@ class Images(Area):
         session = self._session
         scope = await lookup.project_scope(session, project)
         found = await self.get(image, project=scope.id)
-        if found.sha256 is None:
-            raise ConflictError("The image has no data yet.", "no_data")
-
-        async def content() -> AsyncGenerator[bytes, None]:
-            response = await session.send(scope, "GET", path(_IMAGE + "/file", found.id))
-            pieces = streams.verified(session.wire, response, found.sha256, Meter(progress))
-            async with aclosing(pieces):
-                async for piece in pieces:
-                    yield piece
-
-        await streams.save(content(), target, overwrite=overwrite)
+        pieces = content(session, scope, found, Meter(progress))
+        await streams.save(pieces, target, overwrite=overwrite)
 
     async def delete(self, image: str, *, project: str | None = None) -> None:
         scope = await lookup.project_scope(self._session, project)

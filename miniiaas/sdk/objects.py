@@ -135,7 +135,8 @@ class Objects(Area):
     ) -> AsyncIterator[bytes]:
         """The content in pieces. It is known to be whole only once they end without an error."""
         scope = await lookup.project_scope(self._session, project)
-        async with aclosing(self._content(scope, container, name, Meter(None))) as pieces:
+        pieces = content(self._session, scope, container, name, Meter(None))
+        async with aclosing(pieces):
             async for piece in pieces:
                 yield piece
 
@@ -155,7 +156,7 @@ class Objects(Area):
     ) -> None:
         """To an open binary file; or to a path, which appears only when all has been verified."""
         scope = await lookup.project_scope(self._session, project)
-        pieces = self._content(scope, container, name, Meter(progress))
+        pieces = content(self._session, scope, container, name, Meter(progress))
         await streams.save(pieces, target, overwrite=overwrite)
 
     async def upload_folder(
@@ -211,7 +212,7 @@ class Objects(Area):
 
         async def fetch(name: str) -> None:
             try:
-                pieces = self._content(scope, container, name, meter)
+                pieces = content(self._session, scope, container, name, meter)
                 await streams.save_in(into, name.split("/"), pieces)
             except OSError as error:
                 if error.errno not in files.NAME_TROUBLE:
@@ -230,16 +231,15 @@ class Objects(Area):
             upload.verify(response.headers.get("X-Object-Sha256"))
         return await self.get(container, name, project=scope.id)
 
-    async def _content(
-        self, scope: Scope, container: str, name: str, meter: Meter
-    ) -> AsyncGenerator[bytes, None]:
-        response = await self._session.send(scope, "GET", path(_OBJECT, scope.id, container, name))
-        sha256 = response.headers.get("X-Object-Sha256")
-        async with aclosing(
-            streams.verified(self._session.wire, response, sha256, meter)
-        ) as pieces:
-            async for piece in pieces:
-                yield piece
+
+async def content(
+    session: Session, scope: Scope, container: str, name: str, meter: Meter
+) -> AsyncGenerator[bytes, None]:
+    response = await session.send(scope, "GET", path(_OBJECT, scope.id, container, name))
+    sha256 = response.headers.get("X-Object-Sha256")
+    async with aclosing(streams.verified(session.wire, response, sha256, meter)) as pieces:
+        async for piece in pieces:
+            yield piece
 
 
 async def _head(

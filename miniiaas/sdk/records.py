@@ -208,16 +208,57 @@ class Server(Struct, frozen=True, kw_only=True):
     flavor: str
     image_id: str
     keypair: str | None
+    addresses: dict[str, list[str]]  # by the network's name
+    security_groups: list[str]
     metadata: dict[str, str]
     project_id: str
     owner_id: str
     created_at: datetime
 
 
+class Subnet(Struct, frozen=True, kw_only=True):
+    id: str
+    cidr: str
+    gateway_ip: str | None
+
+
+class Network(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    subnets: list[Subnet]
+    project_id: str
+
+
+class Router(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    network_ids: list[str]
+    project_id: str
+
+
+class Rule(Struct, frozen=True, kw_only=True):
+    """Traffic that a security group allows. What is left out may be anything."""
+
+    direction: Literal["ingress", "egress"] = "ingress"
+    protocol: str | None = None  # a name such as tcp, or a number
+    port: int | None = None  # or the first of a range; for ICMP, the type
+    port_max: int | None = None  # for ICMP, the code
+    remote_cidr: str | None = None
+    remote_group: str | None = None  # a name or an id; from the cloud, an id
+    ethertype: Literal["IPv4", "IPv6"] = "IPv4"
+
+
+class SecurityGroup(Struct, frozen=True, kw_only=True):
+    id: str
+    name: str
+    rules: list[Rule]
+    project_id: str
+
+
 class CopyItem(Struct, frozen=True, kw_only=True):
     """Each end is a `container` and a `name`, or an `id` and a `name`."""
 
-    type: str
+    type: str  # object, image, server, or a network record such as subnet or security_group_rule
     source: dict[str, str]
     destination: dict[str, str]
     size: int

@@ -192,4 +192,4 @@ async def polling() -> AsyncIterator[None]:
     """Turns for asking whether something is done: at once, then less and less often."""
     for turn in count(1):
         yield
-        await asyncio.sleep(min(turn * turn / 100, 2))
+        await asyncio.sleep(min(turn * turn / 100, 0.5))

@@ -90,12 +90,6 @@ class Wire:
         body: Json | list[Json] | AsyncIterable[bytes] | None = None,
     ) -> Response:
         """A successful answer, with its body unread. A stream is sent only once it is admitted."""
-        self._http = self._http or aiohttp.ClientSession(
-            timeout=aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=self._timeout),
-            cookie_jar=aiohttp.DummyCookieJar(),
-            skip_auto_headers=("Content-Type", "Accept-Encoding"),
-            auto_decompress=False,  # an object's bytes are its bytes
-        )
         data: object = body
         if isinstance(body, dict | list):
             headers = {"Content-Type": "application/json", **headers}
@@ -103,9 +97,9 @@ class Wire:
                 data = msgspec.json.encode(body)
         with self.connected():
             try:
-                response = await self._http.request(
+                response = await self._client().request(
                     method,
-                    URL(str(URL(self.url)) + target, encoded=True),
+                    self._address(target),
                     headers=headers,
                     data=data,
                     expect100=isinstance(body, AsyncIterable),
@@ -120,6 +114,10 @@ class Wire:
                 return response
             async with response:
                 raise self._refusal(response, await response.read())
+
+    async def socket(self, target: str) -> aiohttp.ClientWebSocketResponse:
+        with self.connected():
+            return await self._client().ws_connect(self._address(target), ssl=self._tls)
 
     async def read(self, response: Response) -> Any:
         """The body as JSON, or None if there is none."""
@@ -148,6 +146,29 @@ class Wire:
     def stranger(self, response: Response) -> errors.Error:
         message = f"{self.url} answered {response.status}, but not as a miniiaas cloud does."
         return errors.UnreachableError(message, status=response.status)
+
+    def _address(self, target: str) -> URL:
+        return URL(str(URL(self.url)) + target, encoded=True)
+
+    def _client(self) -> aiohttp.ClientSession:
+        self._http = self._http or aiohttp.ClientSession(
+            timeout=aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=self._timeout),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            skip_auto_headers=("Content-Type", "Accept-Encoding"),
+            auto_decompress=False,  # an object's bytes are its bytes
+            middlewares=(self._upgrading,),
+        )
+        return self._http
+
+    async def _upgrading(
+        self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> Response:
+        """Asked for a WebSocket, aiohttp would follow a redirect, and lose a refusal's words."""
+        response = await send(request)
+        if "Upgrade" not in request.headers or response.status == 101:
+            return response
+        async with response:
+            raise self._refusal(response, await response.read())
 
     def _refusal(self, response: Response, raw: bytes) -> errors.Error:
         """Swift says it in plain text, Glance in an object, the others in an object within one."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from miniiaas.cli import app
+from tests.support.manual import ROOT
 from tests.support.servers import ThreadServer
 
 
@@ -24,6 +25,7 @@ def demo(tmp_path, monkeypatch):
     """The demo community, as cps-analyst, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OS_CLIENT_CONFIG_FILE", str(tmp_path / "miniiaas-data/clouds.yaml"))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))  # so that a subprocess runs this checkout
     monkeypatch.setenv("OS_CLOUD", "cps-analyst")
     with ThreadServer(tmp_path / "miniiaas-data", demo=True) as server:
         yield server

@@ -1,3 +1,4 @@
+import hashlib
 import re
 import subprocess
 import sys
@@ -5,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from miniiaas import sdk
 from tests.support.manual import examples
 
 
@@ -209,3 +211,44 @@ def test_each_failure_is_one_line(cli, demo):
     assert "UTF-8" in said("container create \udcff")
     demo.stop()
     assert "Connection refused" in said("whoami")
+
+
+def test_environments_and_forensics(cli, sip):
+    Path("disk").write_text("a raw disk")
+    with sdk.Client() as cloud:
+        cloud.networks.create("plant", "10.2.0.0/24")
+        cloud.security_groups.create("closed")
+    boot, digest = "--image disk --flavor m1.tiny", hashlib.sha256(b"a raw disk").hexdigest()
+    tour(
+        cli,
+        rf"""
+        image upload disk disk -> active
+        server create plc {boot} --network plant=10.2.0.9 --security-group closed -> groups +closed
+        server create ../alone {boot} --no-network -> addresses +-
+        copy environment --to incident-7 --dry-run -> alone +10 +would go
+        copy environment plc --to incident-7 -> network +plant +plant +0 +copied
+        server list --project incident-7 -> plc +SHUTOFF .* plant=10.2.0.9
+        server export plc --format raw -> plc.raw +raw +10 +{digest} +-
+        server export ../alone --keep --json -> "file": "_._alone.img"
+        """,
+    )
+    assert Path("plc.raw").read_text() == "a raw disk"
+    assert cli("server export plc --to -")[1:] == ("a raw disk", f"{digest}  -\n")
+    assert "other than raw" in cli("server export plc --format qcow2", status=1).err
+    assert len(cli("image list --json").json) == 2
+    assert "--no-network" in cli(f"server create x {boot} --no-network --network a", status=1).err
+    for more in ("", "--to core"):
+        refusal = cli(f"server memory plc {more}", status=1).err
+        assert refusal == "miniiaas: A simulated server has no memory to capture.\n"
+    assert not Path("core").exists()
+
+
+def test_ones_own_password(cli):
+    old = sdk.Config.load(None).password
+    cli("password", stdin="wrong\na new password\n", status=1)
+    cli("whoami")
+    assert "Changed" in cli("password", stdin=f"{old}\na new password\n").out
+    cli("whoami", status=1)
+    clouds = Path("miniiaas-data/clouds.yaml")
+    clouds.write_text(clouds.read_text().replace(old, "a new password"))
+    cli("whoami")

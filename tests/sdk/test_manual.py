@@ -8,6 +8,7 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
     with ThreadServer(tmp_path / "miniiaas-data", demo=True):
         for example in examples("docs/sdk.md", "python"):
             exec(example, {})
-    listed, refused = capsys.readouterr().out.splitlines()
+    listed, addresses, refused = capsys.readouterr().out.splitlines()
     assert listed.startswith("auth.log analyst@CPS ")
+    assert addresses == "{'plant': ['10.2.0.20']}"
     assert refused == "other_organization"

@@ -332,4 +332,4 @@ def audit(
 ) -> None:
     """List what was done in your sids, and what was refused, oldest first."""
     events = run.cloud.audit.events(sid=sid, project=project)
-    run.table(events, "time actor action user outcome reason names")
+    run.table(events, "time actor action user outcome reason names project_id")

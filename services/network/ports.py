@@ -81,6 +81,8 @@ def allocate(op: Op, network: Network, wanted: list[Wanted] | None, mac: str | N
     for one in wanted:
         found.append(_address(subnets, one, taken))
         taken.add(found[-1].ip_address)
+    if {one.ip_address for one in found} & {subnet.gateway_ip for subnet in subnets}:
+        NETWORK.find(op, network.id, "update")  # whoever has the gateway gets everyone's traffic
     header = records.header(op, network.project_id, op.actor)
     default = [security_groups.default_of(op.tx, network.project_id).id]
     secured = network.port_security
@@ -122,6 +124,8 @@ def update(op: Op, id: str, given: PortFields) -> Shown[Port]:
 
 def _save(op: Op, port: Port, given: PortFields) -> Shown[Port]:
     port = replace(port, port_security=given_or(given.port_security_enabled, port.port_security))
+    if given.port_security_enabled is False and NETWORKS.one(op.tx, port.network_id).port_security:
+        NETWORK.find(op, port.network_id, "update")  # such a port can pose as any other there
     return PORT.save(
         op, _grouped(op, port, given_or(given.security_groups, port.group_ids) or []), given
     )

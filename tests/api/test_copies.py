@@ -4,8 +4,8 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from tests.support.servers import eventually
-from tests.support.world import IMAGES, SERVERS
+from tests.support.servers import blobs, eventually
+from tests.support.world import IMAGES, SERVERS, ended
 
 LOG = {"container": "logs", "name": "auth.log"}
 
@@ -20,10 +20,6 @@ def home(world):
 @pytest.fixture
 def sip(world):
     return world.cps.analyst.in_project(world.sip)
-
-
-def blobs(server):
-    return {path for path in (server.folder / "blobs").rglob("*") if path.is_file()}
 
 
 def names(client, container):
@@ -173,12 +169,6 @@ def slow_capture(server, monkeypatch):
     monkeypatch.setattr(type(server.cloud.driver), "capture", waiting)
     monkeypatch.setattr("miniiaas.api.openstack.keystone.copies._PATIENCE_SECONDS", 0)
     return lambda: server.loop.call_soon_threadsafe(gate.set)
-
-
-def ended(client, job):
-    path = f"/v3/jobs/{job['id']}"
-    eventually(lambda: client.get(path).json["job"]["status"] != "running")
-    return client.get(path).json["job"]
 
 
 def test_a_long_copy_is_a_job_that_only_its_user_sees(world, home, sip, slow_capture):

@@ -9,10 +9,9 @@ import pytest
 from services import limits
 from services.compute.drivers.protocol import Capture
 from services.errors import HostError
-from tests.api.test_copies import blobs, ended
-from tests.api.test_networks import Neutron, ips, route
-from tests.support.servers import eventually
-from tests.support.world import IMAGES, SERVERS
+from tests.support.neutron import Neutron, ips, route
+from tests.support.servers import blobs, eventually
+from tests.support.world import IMAGES, SERVERS, ended
 
 KINDS = ("network", "subnet", "port", "router", "security_group", "security_group_rule")
 ID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")

@@ -5,50 +5,12 @@ from ipaddress import IPv4Address, IPv4Network
 
 import pytest
 
-from tests.api.test_pipeline import mutations
 from tests.denials.stored import Stored
+from tests.support.inputs import mutations
 from tests.support.manual import Shell, examples
+from tests.support.neutron import Neutron, ips, route
 from tests.support.servers import ThreadServer, eventually
 from tests.support.world import SERVERS
-
-
-class Neutron:
-    """Shorthands for one client's networking."""
-
-    def __init__(self, client):
-        self.client = client
-
-    def path(self, kind, *rest):
-        return "/".join([f"/network/v2.0/{kind.replace('_', '-')}s", *rest])
-
-    def post(self, kind, **fields):
-        return self.client.post(self.path(kind), {kind: fields})
-
-    def make(self, kind, **fields):
-        return self.post(kind, **fields).expect(201).json[kind]["id"]
-
-    def put(self, kind, id, **fields):
-        return self.client.put(self.path(kind, id), {kind: fields})
-
-    def delete(self, kind, id):
-        return self.client.delete(self.path(kind, id))
-
-    def show(self, kind, id):
-        return self.client.get(self.path(kind, id)).expect(200).json[kind]
-
-    def all(self, kind, query=""):
-        return self.client.get(f"{self.path(kind)}?{query}").expect(200).json[f"{kind}s"]
-
-    def lan(self, cidr="10.0.0.0/24", name="lan", **fields):
-        network = self.make("network", name=name)
-        return network, self.make("subnet", network_id=network, cidr=cidr, name=name, **fields)
-
-    def join(self, router, verb="add", **attachment):
-        return self.client.put(self.path("router", router, f"{verb}_router_interface"), attachment)
-
-    def rule(self, group, **fields):
-        fields = {"security_group_id": group, "direction": "ingress", **fields}
-        return self.post("security_group_rule", **fields)
 
 
 @pytest.fixture
@@ -61,16 +23,8 @@ def sip(world):
     return Neutron(world.cps.analyst.in_project(world.sip))
 
 
-def ips(port):
-    return [address["ip_address"] for address in port["fixed_ips"]]
-
-
 def at(ip):
     return [{"ip_address": ip}]
-
-
-def route(destination, nexthop):
-    return {"destination": destination, "nexthop": nexthop}
 
 
 def try_boot(client, **fields):
@@ -374,3 +328,13 @@ def test_the_example_in_the_manual(tmp_path):
         shell.run(f"export OS_CLOUD=cps-analyst\n{example}")
         with closing(Stored(server)) as stored:
             assert stored.ask("device_kind FROM ports") == [("router",)]
+
+
+def test_only_a_networks_owner_may_pose_as_others_on_it(world, sip):
+    network, _ = sip.lan()
+    theirs = Neutron(world.saws.analyst.in_project(world.sip))
+    port = theirs.make("port", network_id=network)
+    theirs.put("port", port, port_security_enabled=False, security_groups=[]).expect(403)
+    for fields in ({"port_security_enabled": False}, {"fixed_ips": at("10.0.0.1")}):
+        assert theirs.post("port", network_id=network, **fields).expect(403).reason == "not_owner"
+        sip.make("port", network_id=network, **fields)

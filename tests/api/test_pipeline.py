@@ -10,6 +10,7 @@ from blockbuster import blockbuster_ctx
 from miniiaas.api.call import respond
 from miniiaas.api.openstack import FACES
 from miniiaas.api.routes import JSON_BODY, Route, Routes
+from tests.support.inputs import mutations
 from tests.support.world import IMAGES, SERVERS
 
 
@@ -38,16 +39,6 @@ def test_a_bad_body_is_named(world, body, status, named):
 def test_a_body_saved_in_another_encoding_reads_the_same(world, encoding):
     body = json.dumps({"domain": {"name": "Café"}}, ensure_ascii=False).encode(encoding)
     assert world.operator.post("/v3/domains", body=body).json["domain"]["name"] == "Café"
-
-
-def mutations(value):
-    """The value with each of its parts, in turn, replaced by something else."""
-    yield from (None, True, -1, 2**70, 1e308, "", "\0", "x" * 9000, [[]], {"": {}})
-    if isinstance(value, dict):
-        for key in value:
-            yield from ({**value, key: other} for other in mutations(value[key]))
-    elif isinstance(value, list):
-        yield from ([other] for other in mutations(value[0]))
 
 
 def test_no_mangled_body_is_a_server_error(world):

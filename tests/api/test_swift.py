@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.support.servers import eventually
+from tests.support.servers import blobs, eventually
 
 AWKWARD = [
     *("a", "a/", "a/b", "a//b", "a/../b", ".", "..", "/lead", "C:\\Windows\\cmd.exe", "%FF", "%"),
@@ -22,10 +22,6 @@ def swift(world):
 def listed(swift, query=""):
     entries = swift.get(f"{swift.path('c')}?format=json&{query}").expect(200).json
     return [entry.get("name") or entry["subdir"] for entry in entries]
-
-
-def blobs(server):
-    return list((server.folder / "blobs").glob("*/*"))
 
 
 def test_any_legal_name_is_its_own_object(swift):

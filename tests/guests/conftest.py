@@ -5,9 +5,7 @@ import pytest
 from tests.support.host import Host
 from tests.support.servers import ProcessServer, eventually
 from tests.support.terminal import Terminal, console_url
-from tests.support.world import SERVERS, World
-
-NETWORK = "/network/v2.0"
+from tests.support.world import SERVERS, World, ended
 
 
 @pytest.fixture
@@ -28,10 +26,6 @@ class Lab:
         self.world, self._image, self._images = World(server), image, {}
         flavor = {"id": "nano", "name": "nano", "vcpus": 1, "ram": 192, "disk": 1}
         self.world.operator.post("/compute/v2.1/flavors", {"flavor": flavor}).expect(200)
-
-    def make(self, client, kind, **fields):
-        path = f"{NETWORK}/{kind.replace('_', '-')}s"
-        return client.post(path, {kind: fields}).expect(201).json[kind]["id"]
 
     def create(self, client, name, script="", **fields):
         if client.project_id not in self._images and "imageRef" not in fields:
@@ -59,9 +53,7 @@ class Lab:
     def finish(self, client, answer):
         """Wait for the job of a copy or a capture, if it has one."""
         if job := answer.ok().json.get("job"):
-            path = f"/v3/jobs/{job['id']}"
-            eventually(lambda: client.get(path).json["job"]["status"] != "running", 180, pause=0.1)
-            assert client.get(path).json["job"]["error"] is None
+            assert ended(client, job)["error"] is None
         return answer.json
 
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 import pytest
 
 from tests.support.host import files_holding, is_running, output, virsh
+from tests.support.neutron import Neutron
 from tests.support.servers import eventually
 from tests.support.world import SERVERS
 
@@ -23,18 +24,12 @@ def fetch(terminal, address, port=80):
 
 def build_the_organizations_network(lab, home):
     """Two guests on two subnets behind a router. Both listen on 80 and 81; only 80 is let in."""
-    router, group = (
-        lab.make(home, "router", name="core"),
-        lab.make(home, "security_group", name="http"),
-    )
-    http = {"protocol": "tcp", "port_range_min": 80, "port_range_max": 80}
-    lab.make(home, "security_group_rule", security_group_id=group, direction="ingress", **http)
-    ids = {}
+    neutron, ids = Neutron(home), {}
+    router, group = neutron.make("router", name="core"), neutron.make("security_group", name="http")
+    neutron.rule(group, protocol="tcp", port_range_min=80, port_range_max=80).expect(201)
     for name, address in (("web", WEB), ("db", DB)):
-        network = lab.make(home, "network", name=name)
-        subnet = lab.make(home, "subnet", network_id=network, cidr=f"{address}/24")
-        path = f"/network/v2.0/routers/{router}/add_router_interface"
-        home.put(path, {"subnet_id": subnet}).expect(200)
+        network, subnet = neutron.lan(f"{address}/24", name)
+        neutron.join(router, subnet_id=subnet).expect(200)
         ids[name] = lab.create(
             home,
             name,

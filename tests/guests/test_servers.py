@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from tests.support.host import Host, files_holding, output, virsh
+from tests.support.manual import Shell, examples
 from tests.support.servers import ProcessServer, eventually
 from tests.support.world import IMAGES, SERVERS
 
@@ -132,3 +133,16 @@ def test_without_the_right_to_make_networks_guests_still_boot(lab, server):
     assert "no right to make network namespaces" in refused.expect(409).text
     with lab.terminal(home, lab.create(home, "alone")) as guest:
         assert guest.run("ls /sys/class/net | cat") == "lo"
+
+
+def test_the_manuals_examples_run(tmp_path, tiny_image):
+    (tmp_path / "tiny.raw").symlink_to(tiny_image)
+    with ProcessServer(tmp_path / "data", "--driver=auto", "--demo") as server:
+        try:
+            with Shell(tmp_path, server) as shell:
+                for example in examples("docs/guests.md", "sh"):
+                    shell.run(example)
+        finally:
+            Host.of(server.folder).clear()
+    assert "No errors" in output("qemu-img", "check", tmp_path / "web.qcow2")
+    assert (tmp_path / "web.elf").stat().st_size > 512 * 2**20

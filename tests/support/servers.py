@@ -112,3 +112,7 @@ class ProcessServer(_Server):
     def kill(self):
         self.process.kill()
         self.process.wait(30)
+
+
+def blobs(server):
+    return sorted(server.folder.glob("blobs/*/*"))

@@ -187,3 +187,9 @@ class World:
         asked = "&".join(f"{k}={v}" for k, v in (query or {"sid_id": self.sid["id"]}).items())
         admin = (organization or self.cps).admin
         return admin.home.get(f"/v3/audit?{asked}").expect(200).json["events"]
+
+
+def ended(client, job):
+    path = f"/v3/jobs/{job['id']}"
+    eventually(lambda: client.get(path).json["job"]["status"] != "running", 180)
+    return client.get(path).json["job"]

@@ -15,7 +15,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Network
 from pathlib import Path
 
 from services.network.kernel import dhcp, firewall
@@ -131,19 +131,17 @@ class Fabric:
 
 def _router_commands(router: Router, ports: dict[str, Port], topology: Topology) -> list[str]:
     ranges = {subnet.id: IPv4Network(subnet.cidr) for subnet in topology.subnets}
-    commands, own = [], []
+    commands = []
     for link, port in ports.items():
         (address,) = port.addresses
-        own.append(span := ranges[address.subnet_id])
-        commands += [f"address replace {address.ip_address}/{span.prefixlen} dev {link}"]
-        commands += [f"link set {link} up"]
-    commands += ["route flush proto static"] if ports else []
-    for route in router.routes:  # a replica may lack the network that a route leads through
-        if any(IPv4Address(route.nexthop) in span for span in own):
-            commands += [
-                f"route replace {route.destination} via {route.nexthop} proto static metric 1"
-            ]
-    return commands
+        own = f"{address.ip_address}/{ranges[address.subnet_id].prefixlen}"
+        commands += [f"address replace {own} dev {link}", f"link set {link} up"]
+    if ports:
+        commands.append("route flush proto static")
+    return commands + [
+        f"route replace {route.destination} via {route.nexthop} proto static metric 1"
+        for route in router.routes
+    ]
 
 
 def _listed(prefix: str) -> list[str]:

@@ -41,7 +41,7 @@ def install(extra: str = "", optional: bool = False) -> None:
             return
         print(f"run.py: setting up {VENV}", file=sys.stderr, flush=True)
         ready = PYTHON.exists() and (VENV / "bin" / "pip").exists()
-        pip = [PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check", "--no-compile"]
+        pip = [PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check"]
         project = f".[{extra}]" if extra else "."
         if not (ready or succeeds(sys.executable, "-m", "venv", "--clear", VENV)):
             sys.exit("run.py: could not make .venv; the cause is above")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from services.alarm import Alarm
 from services.collector import Collector
 from services.compute.drivers.protocol import Driver
 from services.identity.passwords import Passwords
@@ -24,6 +25,7 @@ class Cloud:
     leases: Leases
     passwords: Passwords
     jobs: Jobs
+    alarm: Alarm
     driver: Driver
     clock: Callable[[], float]
     token_seconds: int

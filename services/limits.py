@@ -36,6 +36,8 @@ NETWORK_RECORDS = {  # in one project
 }
 NETWORK_LIST = 20  # pools, routes or name servers of a subnet; addresses or groups of a port
 SERVER_PORTS = 8
+PROPOSALS = 100  # that one organization has pending in one sid
+NAMED_USERS = 100  # in a label or an ACL
 COPY_OBJECTS = 100_000  # in one copy
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
@@ -64,3 +66,9 @@ def properties(values: Mapping[str, str], longest: int, field: str) -> dict[str,
         name(key, field=f"{field} key"): text(value, longest, f"{field} value")
         for key, value in values.items()
     }
+
+
+def future(time: float | None, now: float) -> float | None:
+    if time is not None and time <= now:
+        raise invalid("`expires_at` must be in the future.")
+    return time

@@ -44,6 +44,7 @@ class Work:
     """A transaction of the cloud's own, on nobody's behalf."""
 
     actor: str | None = None
+    rehearsal = False  # it will be rolled back, so it must leave nothing outside the database
 
     def __init__(self, cloud: Cloud, tx: Tx) -> None:
         self.cloud = cloud
@@ -66,6 +67,15 @@ class Work:
         job = JOBS.insert(self.tx, Job(new_id(), kind, [*targets], self.actor, arguments, self.now))
         self.tx.after_commit(lambda: self.cloud.jobs.launch(job))
         return job
+
+    def expect(self, time: float | None) -> None:
+        """Something that this transaction stores expires then."""
+        if time is not None:
+            self.tx.after_commit(lambda: self.cloud.alarm.bring_forward(time))
+
+    def make_key(self, holder: str) -> None:
+        if not self.rehearsal:
+            self.cloud.keys.create(holder)
 
     def release(self, *blobs: Blob | None) -> None:
         """A row that referred to each of these is gone."""

@@ -1,5 +1,6 @@
 """The authorizing step for what projects hold: objects, images, servers and networks."""
 
+from services import labelling
 from services.identity import facts, lookup
 from services.operation import Op
 from sid import operations
@@ -8,6 +9,7 @@ from sid.facts import Person, Project
 from storage.compute import Image, Server
 from storage.identity import PROJECTS
 from storage.network import Record
+from storage.objects import Container
 
 
 def scope_of(op: Op) -> Project:
@@ -52,12 +54,30 @@ def holder(
     _, project = lookup.project(op, thing.project_id, called.replace("_", " "))
     op.details[f"{called}_id"] = thing.id
     op.names[called] = thing.name or ""
+    if not isinstance(thing, Record):
+        op.details["item_id"] = thing.id
     if isinstance(thing, Image) and thing.visibility == "public":
         op.require(operations.public_image(op.caller, action, project))
     else:
         owners = _owners(op, action, project, thing.owner_id)
         op.require(operations.permits_by_id(op.caller, action, project, *owners))
+    if action in operations.READS_CONTENT and not isinstance(thing, Record):
+        op.require(labelling.readable(op, project, thing.labels))
+    if action == op.action:  # and not merely a right that this operation also needs
+        op.require(operations.despite_holds(action, project))
     return project
+
+
+def in_container(
+    op: Op, action: str, project: Project, container: Container, owner_id: str | None
+) -> Decision:
+    """May the caller do this to an object there: a new one, or one of that owner's?"""
+    if not (keepers := _owners(op, action, project, container.owner_id)):
+        return permission(op, action, project)
+    owner = _owners(op, action, project, owner_id)[0] if owner_id else None
+    return operations.permits_in_container(
+        op.caller, action, project.id, keepers[0], container.writers, owner
+    )
 
 
 def _owners(op: Op, action: str, project: Project, *owner_ids: str) -> list[Person]:

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+from services.alarm import Alarm
 from services.cloud import Cloud
 from services.collector import Collector
 from services.compute import captures, guests
@@ -19,12 +20,13 @@ from services.jobs import Jobs, stop
 from services.leases import Leases
 from services.network import wiring
 from services.operation import Work, work
-from services.sharing import destruction
+from services.sharing import deadlines, destruction
 from storage import compute, identity, jobs
 from storage.directory import PROPERTIES, Property, Store, open_store
 
 log = logging.getLogger(__name__)
 
+_TICK_SECONDS = 0.5
 _WATCH_SECONDS = 2
 _TIDY_SECONDS = 600
 _KEEP_SECONDS = 7 * 24 * 3600  # expired tokens, for transfers that they began; and finished jobs
@@ -52,6 +54,7 @@ async def open_cloud(
             leases=Leases(db),
             passwords=Passwords(password_cost or Cost(), clock),
             jobs=Jobs(destruction.PLANS | guests.PLANS | captures.PLANS | wiring.PLANS),
+            alarm=Alarm(),
             driver=driver,
             clock=clock,
             token_seconds=token_seconds,
@@ -66,7 +69,9 @@ async def open_cloud(
         ]
         try:
             await cloud.jobs.resume(cloud)
+            await deadlines.catch_up(cloud)  # before any guest of an expired sip is brought back
             await guests.reconcile(cloud)
+            chores.append(asyncio.create_task(_keep_time(cloud)))
             chores.append(asyncio.create_task(_watch_guests(cloud)))
             yield cloud
         finally:
@@ -99,6 +104,12 @@ async def _whenever(signal: asyncio.Event, chore: Callable[[], Awaitable[None]])
     while await signal.wait():
         signal.clear()
         await _logged(chore())
+
+
+async def _keep_time(cloud: Cloud) -> None:
+    while True:
+        await asyncio.sleep(_TICK_SECONDS)
+        await _logged(deadlines.catch_up(cloud))
 
 
 async def _watch_guests(cloud: Cloud) -> None:

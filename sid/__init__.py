@@ -5,6 +5,10 @@ decision         what a rule answers
 visibility       who may know that a sid, a project or an event exists
 identity         the cloud underneath: three levels of admin, and the pre-check
 administration   the eight administrative operations, agreement, experts and seats
+charter          joint control: which approvals an operation needs
+membership       withdrawal, admission and holds
+labels           TLP labels
 operations       the role-to-permission table, ownership and custody
 copies           where a copy may go
+explanations     why something is allowed, in words
 """

@@ -4,26 +4,15 @@ No rule here asks who founded a sid or who made a sip: all seats are equal. Whet
 is left to the database, which alone can answer it under concurrency.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from sid.decision import ALLOW, Decision, conflict, forbid, hide
 from sid.facts import ADMIN, MEMBER, READER, Caller, Kind, Person, Project, Sid
 from sid.identity import cloud_admin
+from sid.operations import HELD
 from sid.visibility import sees_into_sid, sees_project, sees_sid
 
-PROPOSAL_SECONDS = 7 * 24 * 3600  # silence for this long ends a pending sid
-
-# What every sid has agreed to, and these rules carry out.
-CHARTER = {
-    "approvals": {
-        "delete_sid": "one",
-        "delete_sip": "one",
-        "create_sip": "one",
-        "add_expert": "one",
-    },
-    "open_project": "admin",
-    "expert_export": False,
-}
+PROPOSAL_SECONDS = 7 * 24 * 3600  # silence for this long ends a pending sid, or a proposal
 
 
 def _at_home(caller: Caller) -> Decision:
@@ -37,7 +26,7 @@ def _at_home(caller: Caller) -> Decision:
     return ALLOW
 
 
-def _seat(caller: Caller, sid: Sid) -> Decision:
+def at_seat(caller: Caller, sid: Sid) -> Decision:
     if not (seen := sees_into_sid(caller, sid)):
         return seen
     if not sid.active:
@@ -49,8 +38,8 @@ def _seat(caller: Caller, sid: Sid) -> Decision:
     return ALLOW
 
 
-def _seat_in_scope(caller: Caller, sid: Sid) -> Decision:
-    return _seat(caller, sid) and _scoped_to_sid(caller, sid.id)
+def seat_in_scope(caller: Caller, sid: Sid) -> Decision:
+    return at_seat(caller, sid) and _scoped_to_sid(caller, sid.id)
 
 
 def _scoped_to_sid(caller: Caller, sid: str) -> Decision:
@@ -128,7 +117,7 @@ def may_hold_seat(user: Person, organization: str) -> bool:
 
 
 def sid_update(caller: Caller, sid: Sid) -> Decision:
-    return ALLOW if caller.cloud_admin else _seat_in_scope(caller, sid)
+    return ALLOW if caller.cloud_admin else seat_in_scope(caller, sid)
 
 
 def sid_set_default(caller: Caller, *, active: bool) -> Decision:
@@ -139,12 +128,14 @@ def sid_set_default(caller: Caller, *, active: bool) -> Decision:
     return cloud_admin(caller)
 
 
-def sid_delete(caller: Caller, sid: Sid, projects: Iterable[Project]) -> Decision:
+def sid_delete(caller: Caller, sid: Sid, projects: Sequence[Project]) -> Decision:
     """SidDelete: any seat, if it could delete every sip; or the cloud admin."""
     if not (allowed := sid_update(caller, sid)):
         return allowed
     if sid.default:
         return conflict("sid_is_default", "A sid stays for as long as it is the cloud's default.")
+    if any(project.held for project in projects):
+        return HELD
     if not caller.cloud_admin and any(caller.user.role_in(p) != ADMIN for p in projects):
         return conflict(
             "limited_sip",
@@ -156,12 +147,12 @@ def sid_delete(caller: Caller, sid: Sid, projects: Iterable[Project]) -> Decisio
 def sip_create(caller: Caller, sid: Sid, *, named: bool) -> Decision:
     """SipCreate: any seat. A home token will do for the default sid, if no sid is named."""
     if sid.default and not named and caller.has(ADMIN, caller.user.home):
-        return _seat(caller, sid)
-    return _seat_in_scope(caller, sid)
+        return at_seat(caller, sid)
+    return seat_in_scope(caller, sid)
 
 
 def sip_change(caller: Caller, project: Project) -> Decision:
-    """SipDelete, and renaming: any admin of the sip, not only its creator."""
+    """Renaming a sip, or setting its expiry: any admin of the sip, not only its creator."""
     if not (allowed := _admin_of(caller, project) and _scoped_to_sid(caller, project.domain)):
         return allowed
     if project.kind is not Kind.SIP:
@@ -169,11 +160,12 @@ def sip_change(caller: Caller, project: Project) -> Decision:
     return ALLOW
 
 
+def sip_delete(caller: Caller, project: Project) -> Decision:
+    """SipDelete."""
+    return sip_change(caller, project) and (HELD if project.held else ALLOW)
+
+
 # People
-
-
-def expert_list_change(caller: Caller, sid: Sid) -> Decision:
-    return _seat_in_scope(caller, sid)
 
 
 def may_be_expert(user: Person, sid: Sid) -> Decision:
@@ -192,10 +184,21 @@ def roster_change(caller: Caller, project: Project) -> Decision:
     return _admin_of(caller, project) and _scoped_to_sid(caller, project.domain)
 
 
+def self_service(caller: Caller, project: Project) -> bool:
+    """Whether the caller may join and leave this project alone."""
+    offered = project.kind is Kind.OPEN and project.charter.open_project == "self-service"
+    return offered and caller.user.home in project.organizations
+
+
+def _changes_roster(caller: Caller, project: Project, user: Person) -> Decision:
+    alone = user.id == caller.user.id and self_service(caller, project)
+    return ALLOW if alone else roster_change(caller, project)
+
+
 def user_add(caller: Caller, sid: Sid, project: Project, user: Person, role: str) -> Decision:
     """UserAdd and EUserAdd."""
     return (
-        roster_change(caller, project)
+        _changes_roster(caller, project, user)
         and _grantable(project, user, role)
         and _answers_for(caller, sid, project, user)
     )
@@ -204,7 +207,7 @@ def user_add(caller: Caller, sid: Sid, project: Project, user: Person, role: str
 def user_remove(caller: Caller, sid: Sid, project: Project, user: Person, role: str) -> Decision:
     """UserRemove and EUserRemove: any admin removes an expert, not only who added them."""
     return (
-        roster_change(caller, project)
+        _changes_roster(caller, project, user)
         and _grantable(project, user, role)
         and (ALLOW if user.grants.get(project.id) == role else hide("grant"))
         and _answers_for(caller, sid, project, user)

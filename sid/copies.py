@@ -24,6 +24,13 @@ def route(user: Person, origin: Project, target: Project) -> Decision:
                 "third_organization",
                 "A copy enters or leaves a sid only through a project of your own organization.",
             )
-        if origin.in_sid and user.home not in origin.organizations:
-            return forbid("expert_export", "This sid's charter does not let experts copy home.")
+        if origin.in_sid:
+            return take_out(user, origin)
+    return ALLOW
+
+
+def take_out(user: Person, origin: Project) -> Decision:
+    """By a copy, or in a bundle."""
+    if user.home not in origin.organizations and not origin.charter.expert_export:
+        return forbid("expert_export", "This sid's charter does not let experts copy home.")
     return ALLOW

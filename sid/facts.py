@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Literal
 
 ADMIN, MEMBER, READER = "admin", "member", "reader"
 
@@ -19,12 +20,28 @@ SID_KINDS = (Kind.CORE, Kind.OPEN, Kind.SIP)
 OUTSIDE_SIDS = (Kind.ORDINARY, Kind.OPERATOR)
 
 
+Level = Literal["one", "majority", "all"]
+
+
+@dataclass(frozen=True, slots=True)
+class Charter:
+    """What a sid's organizations agreed to. The first four are the approvals that each needs."""
+
+    delete_sid: Level = "one"
+    delete_sip: Level = "one"
+    create_sip: Level = "one"
+    add_expert: Level = "one"
+    open_project: Literal["admin", "self-service"] = "admin"
+    expert_export: bool = False
+
+
 @dataclass(frozen=True, slots=True)
 class Sid:
     id: str
     active: bool  # every organization has agreed
     default: bool
     holders: Mapping[str, str | None]  # assoc(sid): each organization, and who is to hold its seat
+    charter: Charter
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +56,8 @@ class Project:
     domain: str  # for a sid project, its sid
     kind: Kind
     organizations: frozenset[str] = frozenset()  # those that take part in a sid project
+    charter: Charter = Charter()  # its sid's
+    held: bool = False
 
     @property
     def in_sid(self) -> bool:

@@ -1,8 +1,9 @@
 """The operational rules: the role-to-permission table, ownership and custody."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
-from sid.decision import ALLOW, Decision, forbid, hide
+from sid.decision import ALLOW, Decision, conflict, forbid, hide
 from sid.facts import ADMIN, MEMBER, READER, Caller, Person, Project
 
 
@@ -20,9 +21,12 @@ PERMISSIONS = {
     "container.delete": Permission(MEMBER, owned=True),
     "object.show": Permission(READER),
     "object.download": Permission(READER),
-    "object.create": Permission(MEMBER, owned=True),  # these three ask who owns the container,
-    "object.update": Permission(MEMBER, owned=True),  # whose owner may delete anything in it
+    "object.create": Permission(MEMBER, owned=True),  # for these three, see `permits_in_container`
+    "object.update": Permission(MEMBER, owned=True),
     "object.delete": Permission(MEMBER, owned=True),
+    "label.set": Permission(MEMBER, owned=True),  # to tighten; `labels` says who may relax
+    "custody.show": Permission(READER),
+    "bundle.export": Permission(READER),
     "image.list": Permission(READER),
     "image.show": Permission(READER),
     "image.download": Permission(READER),
@@ -52,6 +56,13 @@ for _thing in ("network", "subnet", "port", "router", "security_group", "securit
         f"{_thing}.delete": Permission(MEMBER, owned=True),
     }
 
+# What a label may keep from a member.
+READS_CONTENT = {"object.download", "image.download"} | {
+    f"server.{verb}" for verb in ("console_log", "console", "snapshot")
+}
+EVERYONE = "*"  # among those whom a container is shared with
+
+HELD = conflict("held", "A legal hold is in place: nothing may be deleted or overwritten.")
 NEEDS_PROJECT = forbid("wrong_scope", "Use a token scoped to the project.")
 
 
@@ -69,6 +80,33 @@ def permits(caller: Caller, action: str, project: str | None, *owners: Person) -
             "In a sid project only the owner changes or deletes a thing, or adds to a container.",
         )
     return ALLOW
+
+
+def permits_in_container(
+    caller: Caller,
+    action: str,
+    project: str,
+    keeper: Person,
+    writers: Collection[str],
+    owner: Person | None,
+) -> Decision:
+    """The container's owner, for anything in it; those it is shared with, for what is their own."""
+    as_keeper = permits(caller, action, project, keeper)
+    owner = owner or caller.user
+    if not as_keeper and (EVERYONE in writers or owner.id in writers):
+        return permits(caller, action, project, owner)
+    return as_keeper
+
+
+def may_share_with(user: Person | None, project: Project) -> Decision:
+    if user is None or user.role_in(project) is None:
+        return forbid("not_a_member", "A container is shared only with members of its project.")
+    return ALLOW
+
+
+def despite_holds(action: str, project: Project) -> Decision:
+    """Under a hold nothing is deleted or overwritten, by anyone."""
+    return HELD if project.held and action.endswith((".delete", ".update")) else ALLOW
 
 
 def permits_by_id(caller: Caller, action: str, project: Project, *owners: Person) -> Decision:

@@ -4,8 +4,10 @@ Seeing follows the user, whatever their token's scope. The operator stays outsid
 sees that a sid exists, its organizations and its usage, and nothing within it.
 """
 
+from collections.abc import Collection
+
 from sid.decision import ALLOW, Decision, forbid, hide
-from sid.facts import Caller, Project, Sid
+from sid.facts import ADMIN, Caller, Project, Sid
 
 OPERATOR_OUTSIDE = forbid(
     "operator_outside",
@@ -14,7 +16,10 @@ OPERATOR_OUTSIDE = forbid(
 
 
 def sees_sid(caller: Caller, sid: Sid, called: str = "sid") -> Decision:
-    return ALLOW if caller.cloud_admin else sees_into_sid(caller, sid, called)
+    invited = sid.active and sid.charter.open_project == "self-service"
+    if caller.cloud_admin or (invited and caller.user.home in sid.holders):
+        return ALLOW
+    return sees_into_sid(caller, sid, called)
 
 
 def sees_into_sid(caller: Caller, sid: Sid, called: str = "sid") -> Decision:
@@ -64,3 +69,9 @@ def sees_job(caller: Caller, started_by: str | None) -> Decision:
 def named_in_trail(project: Project, trail_of: Project) -> bool:
     """A sip that an organization is not part of stays out of the trails that it reads."""
     return not project.in_sid or trail_of.organizations <= project.organizations
+
+
+def sees_receipt(caller: Caller, project: Project, former_admins: Collection[str]) -> bool:
+    """The admins that the project had, and whoever holds their seats since."""
+    user = caller.user
+    return user.id in former_admins or user.role_in(project) == ADMIN

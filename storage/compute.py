@@ -4,6 +4,7 @@ from msgspec import field
 
 from storage.blobs import Blob
 from storage.database import Tx
+from storage.labels import Label
 from storage.table import Row, Table
 
 
@@ -25,6 +26,7 @@ class Image(Row, frozen=True):
     virtual_size: int | None = None
     tags: list[str] = field(default_factory=list)
     properties: dict[str, str] = field(default_factory=dict)
+    labels: list[Label] = field(default_factory=list)
     blob: Blob | None = None
 
 
@@ -65,6 +67,7 @@ class Server(Row, frozen=True):
     public_key: str | None = None
     sealed_user_data: bytes | None = None
     metadata: dict[str, str] = field(default_factory=dict)
+    labels: list[Label] = field(default_factory=list)
     blob: Blob | None = None  # the base disk; None only while a copy is being captured
 
 

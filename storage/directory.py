@@ -1,7 +1,7 @@
 """The data directory: one server at a time, and everything that the cloud stores beneath it.
 
 cloud.db     names, metadata, grants and the audit trail
-keys/        the master key, and a key for each project and sid
+keys/        the master and signing keys, and a key for each project and sid
 blobs/       the encrypted contents of objects, images and disks
 guests/      what the driver keeps, by project: encrypted disks and console logs
 """

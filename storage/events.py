@@ -1,12 +1,10 @@
-"""The audit trail. Rows are only ever added."""
+"""The audit trail, to which rows are only ever added; and the receipts of destroyed projects."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
-
 from storage.database import Tx
-from storage.table import Row, Table
+from storage.table import Row, Table, marks
 
 
 class Event(Row, frozen=True):
@@ -14,33 +12,45 @@ class Event(Row, frozen=True):
     id: str
     time: float
     sid_id: str
-    project_id: str | None
+    chain_id: str  # its project's id, or else its sid's
+    sequence: int  # in that chain, from 1
     actor_id: str | None
     action: str
     denial: str | None
     details: dict[str, Any]
+    item_id: str | None  # the object, image or server that it made or concerns
+    parent_id: str | None  # what that was made from
     sealed_names: bytes | None
+    names_hash: str | None
+    hash: str
 
 
-EVENTS = Table("events", Event)
+class Receipt(Row, frozen=True):
+    project_id: str
+    sid_id: str
+    admin_ids: list[str]
+    document: dict[str, Any]
 
 
-def next_position(tx: Tx) -> int:
-    return int(tx.value("SELECT coalesce(max(position), 0) + 1 FROM events"))
+EVENTS = Table("events", Event, order="position")
+RECEIPTS = Table("receipts", Receipt, ("project_id",))
 
 
-def page(
-    tx: Tx, sids: Sequence[str], projects: Sequence[str], after: int, limit: int
-) -> list[Event]:
-    """The events of these projects, and those of these sids that concern no project."""
-    return EVENTS.where(
-        tx,
-        """position > ? AND (
-            project_id IN (SELECT value FROM json_each(?))
-            OR project_id IS NULL AND sid_id IN (SELECT value FROM json_each(?))
-        ) ORDER BY position LIMIT ?""",
-        after,
-        msgspec.json.encode(projects).decode(),
-        msgspec.json.encode(sids).decode(),
-        limit,
+def last_position(tx: Tx) -> int:
+    return int(tx.value("SELECT coalesce(max(position), 0) FROM events"))
+
+
+def head(tx: Tx, chain_id: str) -> tuple[int, str] | None:
+    """The length of a chain and its last hash."""
+    query = "SELECT sequence, hash FROM events WHERE chain_id = ? ORDER BY position DESC LIMIT 1"
+    found: tuple[int, str] | None = tx.execute(query, (chain_id,)).fetchone()
+    return found
+
+
+def page(tx: Tx, chain_ids: Sequence[str], after: int, limit: int) -> list[Event]:
+    """The first so many of each chain are merged, so a page costs the same anywhere in a trail."""
+    query = (
+        "SELECT position FROM events WHERE chain_id = ? AND position > ? ORDER BY position LIMIT ?"
     )
+    first = sorted(p for id in chain_ids for p in tx.column(query, id, after, limit))[:limit]
+    return EVENTS.where(tx, f"position IN ({marks(first)}) ORDER BY position", *first)

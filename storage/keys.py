@@ -1,4 +1,4 @@
-"""The master key, and one key for each project and sid, as files outside the database.
+"""The master key, the signing key, and a key for each project and sid: files outside the database.
 
 Whatever a project stores is sealed under its key, so destroying that file turns it all to noise.
 """
@@ -8,6 +8,7 @@ import threading
 from pathlib import Path
 
 from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from storage import files
@@ -15,6 +16,7 @@ from storage.errors import DamagedError, KeyDestroyedError, UnusableError
 
 KEY_BYTES = 32
 _NONCE_BYTES = 12
+_SIGNING = "signing"
 
 
 def _seal(key: AESGCM, secret: bytes, purpose: str) -> bytes:
@@ -44,6 +46,12 @@ class Keys:
         if len(master) != KEY_BYTES:
             raise UnusableError(f"the master key {path} is missing or damaged; restore it")
         self._master = AESGCM(master)
+        if create and not self._path(_SIGNING).exists():
+            self.create(_SIGNING)
+        try:
+            self.signing = Ed25519PrivateKey.from_private_bytes(self._read(_SIGNING))
+        except (KeyDestroyedError, DamagedError):
+            raise UnusableError(f"the keys in {folder} are incomplete or damaged") from None
 
     def create(self, holder: str) -> None:
         files.write_durably(self._path(holder), _seal(self._master, os.urandom(KEY_BYTES), holder))
@@ -67,11 +75,14 @@ class Keys:
         if key := self._loaded.get(holder):
             return key
         with self._lock:
-            try:
-                sealed = self._path(holder).read_bytes()
-            except FileNotFoundError:
-                raise KeyDestroyedError(holder) from None
-            if not any(sealed):  # a crash fell between overwriting and removing it
-                raise KeyDestroyedError(holder)
-            key = self._loaded[holder] = AESGCM(_unseal(self._master, sealed, holder))
+            key = self._loaded[holder] = AESGCM(self._read(holder))
             return key
+
+    def _read(self, holder: str) -> bytes:
+        try:
+            sealed = self._path(holder).read_bytes()
+        except FileNotFoundError:
+            raise KeyDestroyedError(holder) from None
+        if not any(sealed):  # a crash fell between overwriting and removing it
+            raise KeyDestroyedError(holder)
+        return _unseal(self._master, sealed, holder)

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from storage.blobs import Blob
 from storage.database import Tx
+from storage.labels import Label
 from storage.table import Row, Table
 
 
@@ -24,6 +25,7 @@ class Container(Row, frozen=True):
     owner_id: str
     created_at: float
     metadata: dict[str, str]
+    writers: list[str] = []  # the ids of those who may add objects, or "*"
     object_count: int = 0
     bytes_used: int = 0
 
@@ -31,11 +33,13 @@ class Container(Row, frozen=True):
 class Object(Row, frozen=True):
     container_id: str
     name: str
+    id: str
     owner_id: str
     modified_at: float
     content_type: str
     headers: dict[str, str]  # such as Content-Disposition, given back on download
     metadata: dict[str, str]
+    labels: list[Label]
     blob: Blob
 
 
@@ -143,3 +147,8 @@ def _past(prefix: str) -> str:
         return ""
     following = ord(stem[-1]) + 1
     return stem[:-1] + chr(0xE000 if following == 0xD800 else following)  # skip the surrogates
+
+
+def hashes(tx: Tx, project_id: str) -> list[str]:
+    own = "SELECT id FROM containers WHERE project_id = ?"
+    return tx.column(f"SELECT blob_sha256 FROM objects WHERE container_id IN ({own})", project_id)

@@ -15,6 +15,7 @@ from miniiaas.api.routes import Face
 from services import errors
 from services.cloud import Cloud
 from services.operation import Context, authenticate
+from services.sharing import deadlines
 from storage.errors import DamagedError, is_disk_full
 
 log = logging.getLogger(__name__)
@@ -62,6 +63,7 @@ class Pipeline:
 
     async def _handle(self, call: Call, face: Face) -> web.StreamResponse:
         route, parameters = face.match(call.request.method, call.path)
+        await deadlines.catch_up(self._cloud)
         if not route.public:
             headers = call.request.headers
             secret = headers.get("X-Auth-Token") or headers.get("X-Storage-Token")

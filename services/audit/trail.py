@@ -1,18 +1,29 @@
-"""Writing a sid's trail. Actors, ids and hashes stay in clear; names go with the project's key."""
+"""Writing a sid's trail. Actors, ids and hashes stay in clear; names go with the project's key.
 
+Each project has a hash chain of its own, and so has the sid, so that an organization can verify
+all that it sees and learns nothing of the rest. A chain holds only a salted hash of the names, and
+still verifies when they are gone.
+"""
+
+import hashlib
 import secrets
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
+from msgspec.structs import replace
 
+from services.audit import signing
+from services.audit.signing import Document
 from sid.facts import Domain, Project, Scope, Sid
 from storage import events
 from storage.database import Tx
 from storage.errors import KeyDestroyedError
 from storage.events import EVENTS, Event
 from storage.keys import Keys
+
+_BEFORE_THE_FIRST = "0" * 64
 
 
 class Subject(NamedTuple):
@@ -41,31 +52,57 @@ def subject_of(target: Scope | Sid | None) -> Subject | None:
 
 
 def append(tx: Tx, keys: Keys, now: float, entry: Entry) -> None:
-    sid, project = entry.subject
+    chain_id = entry.subject.project or entry.subject.sid
     event_id = f"{int(now * 1000):012x}{secrets.token_hex(10)}"  # near its neighbours in the index
-    sealed = None
+    sealed = names_hash = None
     if entry.names:
+        salted = signing.canonical({"names": entry.names, "salt": secrets.token_hex(16)})
         with suppress(KeyDestroyedError):
-            sealed = keys.seal(project or sid, msgspec.json.encode(entry.names), event_id)
+            sealed = keys.seal(chain_id, salted, event_id)
+            names_hash = hashlib.sha256(salted).hexdigest()
+    length, previous = events.head(tx, chain_id) or (0, _BEFORE_THE_FIRST)
+    item_id, parent_id = (cast(str | None, entry.details.get(k)) for k in ("item_id", "parent_id"))
     event = Event(
-        position=events.next_position(tx),
+        position=events.last_position(tx) + 1,
         id=event_id,
         time=now,
-        sid_id=sid,
-        project_id=project,
+        sid_id=entry.subject.sid,
+        chain_id=chain_id,
+        sequence=length + 1,
         actor_id=entry.actor,
         action=entry.action,
         denial=entry.denial,
         details=entry.details,
+        item_id=item_id,
+        parent_id=parent_id,
         sealed_names=sealed,
+        names_hash=names_hash,
+        hash="",
     )
-    EVENTS.insert(tx, event)
+    EVENTS.insert(tx, replace(event, hash=signing.digest(chained(event) | {"previous": previous})))
 
 
-def names_of(keys: Keys, event: Event) -> dict[str, str]:
-    """Empty once the key is destroyed."""
+def chained(event: Event) -> Document:
+    """The part of an event that its hash covers."""
+    return {
+        "id": event.id,
+        "time": signing.timestamp(event.time),
+        "sid_id": event.sid_id,
+        "project_id": None if event.chain_id == event.sid_id else event.chain_id,
+        "sequence": event.sequence,
+        "actor_id": event.actor_id,
+        "action": event.action,
+        "outcome": "denied" if event.denial else "allowed",
+        "reason": event.denial,
+        "details": event.details,
+        "names_hash": event.names_hash,
+    }
+
+
+def names_of(keys: Keys, event: Event) -> Document:
+    """The `names` and their `names_salt`, which are empty once the key is destroyed."""
     if event.sealed_names:
         with suppress(KeyDestroyedError):
-            names = keys.unseal(event.project_id or event.sid_id, event.sealed_names, event.id)
-            return msgspec.json.decode(names, type=dict[str, str])
-    return {}
+            salted = msgspec.json.decode(keys.unseal(event.chain_id, event.sealed_names, event.id))
+            return {"names": salted["names"], "names_salt": salted["salt"]}
+    return {"names": {}, "names_salt": None}

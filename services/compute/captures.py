@@ -80,8 +80,10 @@ def snapshot(
     quotas.check_bytes(op, project.id, server.disk_size)
     properties = limits.properties(properties, limits.NAME, "metadata")
     properties |= {"image_type": "snapshot", "instance_uuid": server.id}
-    image = add_image(op, project, server, name, disk_format, properties=properties)
-    op.details["image_id"] = image.id
+    image = add_image(
+        op, project, server, name, disk_format, properties=properties, labels=server.labels
+    )
+    op.details |= {"image_id": image.id, "item_id": image.id, "parent_id": server.id}
     op.names["image"] = name
     return image, start(op, project, project, [Disk(server_id, image.id)], [])
 
@@ -127,7 +129,12 @@ def _keep(work: Work, job: Job, stored: list[tuple[Blob, int]]) -> None:
         else:
             guests.settle(work, disk.server_id, "snapshot")
         images.activate(work, image, blob, virtual_size)
-        work.record(subject, "image.capture", image_id=image.id, sha256=blob.sha256, size=blob.size)
+        made = {
+            "image_id": image.id,
+            "item_id": image.id,
+            "parent_id": disk.copy_id or disk.server_id,
+        }
+        work.record(subject, "image.capture", {}, **made, sha256=blob.sha256, size=blob.size)
 
 
 def _trail_of(work: Work, project_id: str) -> Subject | None:
@@ -194,7 +201,7 @@ async def _capture_memory(cloud: Cloud, job: Job) -> None:
         return Context(cloud, session), msgspec.json.decode(plain, type=Address)
 
     context, address = await cloud.db.read(recall)
-    description = Description("application/x-coredump", {}, {"server-id": server.id})
+    description = Description("application/x-coredump", {}, {"server-id": server.id}, source=server)
     async with cloud.driver.memory(await guests.guest_of(cloud, server)) as memory:
         progress = cloud.jobs.progress[job.id] = Progress(memory.size)
         content = progress.counting(memory.content)

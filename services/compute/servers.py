@@ -86,6 +86,7 @@ def create(op: Op, new: NewServer) -> ServerView:
         op.now,
         key_name=keypair.name if keypair else None,
         public_key=keypair.public_key if keypair else None,
+        labels=image.labels,
         blob=image.blob and op.cloud.blobs.share(image.blob, image.project_id, project.id),
     )
     if new.user_data:
@@ -94,7 +95,7 @@ def create(op: Op, new: NewServer) -> ServerView:
     server = SERVERS.insert(op.tx, _described(server, new))
     ports.plug(op, project.id, server_id, new.interfaces, new.security_groups)
     op.start_job(guests.TRANSITION, server_id, task="build")
-    op.about(project, server_id=server_id)
+    op.about(project, server_id=server_id, item_id=server_id, parent_id=image.id)
     op.names["server"] = server.name
     return _view(op, server)
 

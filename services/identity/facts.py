@@ -1,12 +1,23 @@
 """Turns rows into the facts that `sid` decides on, as of one transaction."""
 
 from sid.administration import PROPOSAL_SECONDS
-from sid.facts import ADMIN, Domain, Kind, Person, Project, Scope, Sid, System
+from sid.facts import (
+    ADMIN,
+    OUTSIDE_SIDS,
+    Charter,
+    Domain,
+    Kind,
+    Person,
+    Project,
+    Scope,
+    Sid,
+    System,
+)
 from storage import identity as rows
 from storage import sids
 from storage.database import Tx
 from storage.identity import DOMAINS, FORMER_USERS, PROJECTS, ROLES, USERS, Grant, Role
-from storage.sids import EXPERTS, MEMBERS, PARTICIPATIONS, SEATS, SIDS
+from storage.sids import EXPERTS, HOLDS, MEMBERS, PARTICIPATIONS, SEATS, SIDS
 
 SYSTEM_ID = "all"
 NOBODY = ""
@@ -65,7 +76,7 @@ def sid(tx: Tx, sid_id: str, now: float) -> Sid | None:
 
 def _sid(tx: Tx, row: sids.Sid) -> Sid:
     holders = {seat.organization: seat.holder_id for seat in SEATS.find(tx, sid_id=row.id)}
-    return Sid(row.id, row.status == sids.ACTIVE, row.is_default, holders)
+    return Sid(row.id, row.status == sids.ACTIVE, row.is_default, holders, Charter(**row.charter))
 
 
 def domain(tx: Tx, domain_id: str) -> Domain:
@@ -74,8 +85,26 @@ def domain(tx: Tx, domain_id: str) -> Domain:
 
 
 def project(tx: Tx, row: rows.Project) -> Project:
-    parts = PARTICIPATIONS.find(tx, project_id=row.id)
-    return Project(row.id, row.domain_id, Kind(row.kind), frozenset(p.organization for p in parts))
+    if row.kind in OUTSIDE_SIDS:
+        return Project(row.id, row.domain_id, Kind(row.kind))
+    return Project(
+        row.id,
+        row.domain_id,
+        Kind(row.kind),
+        frozenset(part.organization for part in PARTICIPATIONS.find(tx, project_id=row.id)),
+        Charter(**SIDS.one(tx, row.domain_id).charter),
+        held=HOLDS.first(tx, project_id=row.id) is not None,
+    )
+
+
+def roles_in(tx: Tx, project: Project) -> dict[str, str]:
+    """A sid project's one roster, by user id: the working seats, and those whom they added."""
+    roles = {member.user_id: member.role for member in MEMBERS.find(tx, project_id=project.id)}
+    for seat in SEATS.find(tx, sid_id=project.domain):
+        holder = USERS.get(tx, seat.holder_id)
+        if holder and person(tx, holder).role_in(project) == ADMIN:
+            roles[holder.id] = ADMIN
+    return roles
 
 
 def inherits_from(tx: Tx, row: rows.Project) -> list[str]:

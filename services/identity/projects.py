@@ -31,7 +31,7 @@ def add(op: Op, row: Project, called: str = "project") -> Project:
 
 
 def furnish(work: Work, project_id: str) -> None:
-    work.cloud.keys.create(project_id)
+    work.make_key(project_id)
     security_groups.add_default(work, project_id)
 
 

@@ -6,7 +6,7 @@ from contextlib import AbstractAsyncContextManager
 
 from msgspec.structs import replace
 
-from services import limits, quotas, resources, transfers
+from services import labelling, limits, quotas, resources, transfers
 from services.errors import ConflictError, ForbiddenError, invalid, missing, unsupported
 from services.images import inspection
 from services.operation import Context, Op, Work, downloads, reads, writes
@@ -35,7 +35,7 @@ def _edited(op: Op, project: Project, old: Image, edit: Edit) -> Image:
     new = edit(old)
     if new.visibility != old.visibility:
         if new.visibility in ("public", "community"):
-            op.require(operations.publish(op.caller, project))
+            op.require(operations.publish(op.caller, project) and labelling.publishable(old.labels))
         if new.visibility not in ("public", "private", "shared"):
             raise unsupported("a `visibility` other than private, shared or public")
     if new.disk_format not in (None, *inspection.FORMATS):
@@ -67,10 +67,11 @@ def _edited(op: Op, project: Project, old: Image, edit: Edit) -> Image:
 
 
 @writes("image.create")
-def create(op: Op, edit: Edit) -> Image:
+def create(op: Op, edit: Edit, label: labelling.Wanted | None) -> Image:
     project = resources.own_project(op)
-    image = IMAGES.insert(op.tx, _edited(op, project, blank(op, project), edit))
-    op.details["image_id"] = image.id
+    labelled = replace(blank(op, project), labels=labelling.changed(op, project, [], label))
+    image = IMAGES.insert(op.tx, _edited(op, project, labelled, edit))
+    op.details |= {"image_id": image.id, "item_id": image.id}
     return image
 
 

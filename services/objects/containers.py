@@ -1,13 +1,13 @@
 """A project's account, and the containers in it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from services import quotas, resources
 from services.errors import ConflictError, missing, unsupported
-from services.identity import facts
+from services.identity import facts, lookup
 from services.objects import naming
 from services.operation import Op, new_id, reads, writes
 from sid import operations
@@ -29,7 +29,14 @@ class ContainerView:
     container: Container
     owner: str  # name@domain
     listing: list[Object | str]
-    owners: dict[str, str]  # of the objects listed: user id -> name@domain
+    owners: dict[str, str]  # of the objects listed, and its writers: user id -> name@domain
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    metadata: Mapping[str, str]
+    writers: Sequence[str] | None = None  # who may add objects: members, or "*" for all of them
+    readers: Sequence[str] = ()
 
 
 def find(op: Op, project: Project, name: str) -> Container:
@@ -68,21 +75,23 @@ def update_account(op: Op, project_id: str, changes: Mapping[str, str]) -> None:
 
 @reads("account.update")
 def refuse_publishing(op: Op, project_id: str, feature: str) -> None:
-    """No ACL or temporary URL is supported yet; in a sid project none will ever be allowed."""
+    """These are not supported yet; in a sid project they will never be allowed."""
     op.require(operations.keep_private(resources.account(op, project_id)))
     raise unsupported(feature)
 
 
 @writes("container.create")
-def create(op: Op, project_id: str, name: str, changes: Mapping[str, str]) -> bool:
+def create(op: Op, project_id: str, name: str, changes: Changes) -> bool:
     """Returns whether it is new. One that exists is updated."""
     project = resources.account(op, project_id)
     op.names["container"] = naming.container_name(name)
     if CONTAINERS.first(op.tx, project_id=project_id, name=name):
         op.action = "container.update"
-        _update(op, project, name, changes)
+        _change(op, project, _owned(op, project, name), changes)
         return False
-    op.details["container_id"] = add(op, project, name, naming.merged({}, changes)).id
+    container = add(op, project, name, {})
+    op.details["container_id"] = container.id
+    _change(op, project, container, changes)
     return True
 
 
@@ -91,23 +100,44 @@ def show(op: Op, project_id: str, name: str, window: Window) -> ContainerView:
     container = find(op, resources.account(op, project_id), name)
     listing = objects.list_objects(op.tx, container, window)
     ids = {container.owner_id} | {one.owner_id for one in listing if isinstance(one, Object)}
+    ids |= set(container.writers) - {operations.EVERYONE}
     owners = {id: facts.label(op.tx, id) for id in ids}
     return ContainerView(container, owners[container.owner_id], listing, owners)
 
 
 @writes("container.update")
-def update(op: Op, project_id: str, name: str, changes: Mapping[str, str]) -> None:
-    _update(op, resources.account(op, project_id), name, changes)
+def update(op: Op, project_id: str, name: str, changes: Changes) -> None:
+    project = resources.account(op, project_id)
+    _change(op, project, _owned(op, project, name), changes)
 
 
-def _update(op: Op, project: Project, name: str, changes: Mapping[str, str]) -> None:
-    container = _owned(op, project, name)
-    CONTAINERS.put(op.tx, replace(container, metadata=naming.merged(container.metadata, changes)))
+def _change(op: Op, project: Project, container: Container, changes: Changes) -> None:
+    metadata = naming.merged(container.metadata, changes.metadata)
+    if not container.metadata.items() <= metadata.items():
+        op.require(operations.despite_holds("container.update", project))
+    _members(op, project, changes.readers)  # every member reads it anyway
+    writers = container.writers
+    if changes.writers is not None:
+        op.details["writers"] = writers = _members(op, project, changes.writers)
+    CONTAINERS.put(op.tx, replace(container, metadata=metadata, writers=writers))
+
+
+def _members(op: Op, project: Project, named: Sequence[str]) -> list[str]:
+    if named and not project.in_sid:
+        raise unsupported("container ACLs (X-Container-Read, X-Container-Write) outside a sid")
+    ids = set(named) & {operations.EVERYONE}
+    for reference in set(named) - ids:
+        user = lookup.find_user(op, reference)
+        op.require(operations.may_share_with(facts.person(op.tx, user) if user else None, project))
+        ids |= {user.id} if user else set()
+    return sorted(ids)
 
 
 @writes("container.delete")
 def delete(op: Op, project_id: str, name: str) -> None:
-    container = _owned(op, resources.account(op, project_id), name)
+    project = resources.account(op, project_id)
+    container = _owned(op, project, name)
+    op.require(operations.despite_holds(op.action, project))
     if container.object_count:
         raise ConflictError("not_empty", "The container still holds objects; delete them first.")
     CONTAINERS.delete(op.tx, id=container.id)

@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from services import quotas, resources, transfers
+from services import labelling, quotas, resources, transfers
 from services.errors import ChecksumError, PreconditionError, missing
 from services.identity import facts
+from services.labelling import Wanted
 from services.objects import containers, naming
-from services.operation import Context, Op, downloads, reads, writes
+from services.operation import Context, Op, downloads, new_id, reads, writes
 from sid import operations
 from sid.facts import MEMBER
 from storage import objects
 from storage.blobs import Blob, Reader
+from storage.compute import Server
 from storage.objects import OBJECTS, Container, Object
 
 
@@ -30,6 +32,8 @@ class Description:
     content_type: str
     headers: dict[str, str]
     metadata: Mapping[str, str]
+    label: Wanted | None = None
+    source: Object | Server | None = None  # what it is derived from
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,13 +53,26 @@ class ObjectView:
 
 def _slot(op: Op, address: Address, action: str | None = None) -> tuple[Container, Object | None]:
     """The container and what it has under that name, on which this operation is allowed."""
+    action = action or op.action
     project = resources.account(op, address.project_id, action)
     container = containers.find(op, project, address.container)
     op.names["object"] = naming.object_name(address.name)
     present = OBJECTS.get(op.tx, container.id, address.name)
     if present:
-        op.details |= {"sha256": present.blob.sha256, "size": present.blob.size}
-    op.require(resources.permission(op, action or op.action, project, container.owner_id))
+        op.details |= {
+            "item_id": present.id,
+            "sha256": present.blob.sha256,
+            "size": present.blob.size,
+        }
+    op.require(
+        resources.in_container(
+            op, action, project, container, present.owner_id if present else None
+        )
+    )
+    if present and action in operations.READS_CONTENT:
+        op.require(labelling.readable(op, project, present.labels))
+    elif present:
+        op.require(operations.despite_holds(action.replace("create", "update"), project))
     return container, present
 
 
@@ -101,6 +118,7 @@ def check_upload(op: Op, address: Address, expected: Expected) -> int | None:
 def _admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
     room = check_upload(op, address, expected)
     naming.merged({}, description.metadata)
+    labelling.changed(op, resources.scope_of(op), [], description.label)
     return room
 
 
@@ -112,20 +130,26 @@ def _put(
     for name, digest in expected.digests.items():
         if digest.lower() != getattr(blob, name):
             raise ChecksumError("checksum", f"The content does not have the {name} given.")
+    source = description.source
+    inherited = source.labels if source else []
     new = Object(
         container.id,
         address.name,
+        new_id(),
         op.actor,
         op.now,
         description.content_type,
         description.headers,
         naming.merged({}, description.metadata),
+        labelling.changed(op, resources.scope_of(op), inherited, description.label),
         blob,
     )
     objects.change_objects(op.tx, container, remove=[present] if present else [], add=[new])
-    op.details |= {"sha256": blob.sha256, "size": blob.size}
+    op.details |= {"item_id": new.id, "sha256": blob.sha256, "size": blob.size}
+    if source:
+        op.details["parent_id"] = source.id
     if present:
-        op.details["replaced_sha256"] = present.blob.sha256
+        op.details |= {"replaced_id": present.id, "replaced_sha256": present.blob.sha256}
         op.release(present.blob)
     return _view(op, new)
 
@@ -148,10 +172,13 @@ def copy(
         op.touches += [resources.named(op, end.project_id) for end in (source, destination)]
     op.require(operations.same_account(source.project_id, destination.project_id))
     _, found = find(op, source, "object.download")
+    op.require(labelling.copyable(op, resources.scope_of(op), found.labels))
     description = Description(
         changes.content_type or found.content_type,
         found.headers | changes.headers,
         changes.metadata if fresh else {**found.metadata, **changes.metadata},
+        changes.label,
+        found,
     )
     return _put(op, destination, description, expected, found.blob)
 
@@ -181,16 +208,25 @@ def _download(
 
 @writes("object.update")
 def update(op: Op, address: Address, description: Description) -> None:
-    """Replaces all its metadata. An empty content type leaves that as it is."""
-    _, found = find(op, address)
-    changed = replace(
-        found,
-        modified_at=op.now,
-        content_type=description.content_type or found.content_type,
-        headers=description.headers,
-        metadata=naming.merged({}, description.metadata),
-    )
-    OBJECTS.put(op.tx, changed)
+    """Replaces all its metadata. An empty content type, or no label, leaves that as it is.
+
+    Whoever may change its label but nothing else, such as a seat, sends the label alone.
+    """
+    container, found = find(op, address, "object.show")
+    project = resources.scope_of(op)
+    owning = resources.in_container(op, op.action, project, container, found.owner_id)
+    label_alone = description.label and not (description.metadata or description.headers)
+    if not label_alone or (owning and not project.held):
+        op.require(owning and operations.despite_holds(op.action, project))
+        found = replace(
+            found,
+            modified_at=op.now,
+            content_type=description.content_type or found.content_type,
+            headers=description.headers,
+            metadata=naming.merged({}, description.metadata),
+        )
+    labels = labelling.changed(op, project, found.labels, description.label, owning)
+    OBJECTS.put(op.tx, replace(found, labels=labels))
 
 
 @writes("object.delete")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from services import limits, quotas, resources
+from services import labelling, limits, quotas, resources
 from services.audit.trail import subject_of
 from services.errors import CloudError, ConflictError, TooLargeError, missing, refusal
 from services.identity.sessions import Session
@@ -18,10 +18,11 @@ from services.objects import containers, naming
 from services.operation import Context, Op, new_id, reads, writes
 from services.sharing import environments
 from services.sharing.environments import Environment
-from services.sharing.plans import Ends, Item, Plan
+from services.sharing.plans import Ends, Item, Plan, labelled
 from sid import copies, visibility
-from sid.decision import conflict
+from sid.decision import Refusal, conflict
 from sid.facts import Project
+from sid.labels import RED, rank
 from storage import objects
 from storage.compute import IMAGES
 from storage.jobs import JOBS, Job
@@ -37,6 +38,7 @@ class Objects:
     prefix: str
     new_container: str | None
     new_name: str | None
+    max_tlp: str | None = None  # leave out what is stricter
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +77,7 @@ def create(op: Op, source: Session, what: What) -> Copy:
     ends, plan = _prepare(op, source, what)
     op.require(copies.route(op.caller.user, ends.origin, ends.target))
     op.require(plan.decision)
-    for item in plan.items:
+    for item in sorted(plan.items, key=lambda item: item.decision.refusal is Refusal.CONFLICT):
         op.require(item.decision)
     plan.check_room()
     copy = Copy(items=plan.items, job=plan.carry_out())
@@ -113,7 +115,9 @@ def _record(
         size=item.size,
         sha256=item.sha256,
         other_project_id=there.id if visibility.named_in_trail(there, here) else None,
-        **{key: value for key, value in end.items() if key not in names},
+        item_id=item.destination.get("id"),
+        parent_id=item.source.get("id"),
+        tlp=item.tlp,
     )
 
 
@@ -131,7 +135,7 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
     for one in chosen:
         item = Item(
             "object",
-            {"container": source.name, "name": one.name},
+            {"container": source.name, "name": one.name, "id": one.id},
             {"container": name, "name": new_name or one.name},
             one.blob.size,
             one.blob.sha256,
@@ -140,10 +144,10 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
             item.decision = conflict(
                 "destination_exists", f"The destination already has {new_name or one.name}."
             )
-        items.append(item)
+        items.append(labelled(ends, item, one.labels))
 
     def carry_out() -> None:
-        into = container
+        into, inherit = container, labelling.inheriting(op, target)
         if into is None:
             into = containers.add(op, target, name, {} if what.name else source.metadata)
             op.record(op.subject, "container.create", {"container": name}, container_id=into.id)
@@ -151,20 +155,22 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
             replace(
                 one,
                 container_id=into.id,
+                id=item.destination.setdefault("id", new_id()),
+                labels=inherit(one.labels),
                 name=new_name or one.name,
                 owner_id=op.actor,
                 modified_at=op.now,
                 blob=op.cloud.blobs.share(one.blob, origin.id, target.id),
             )
-            for one in chosen
+            for one, item in zip(chosen, items, strict=False)
         ]
         objects.change_objects(op.tx, into, add=new)
 
     return Plan(
         items,
-        resources.permission(
-            op, "object.create", target, *([container.owner_id] if container else [])
-        ),
+        resources.in_container(op, "object.create", target, container, None)
+        if container
+        else resources.permission(op, "object.create", target),
         lambda: quotas.check_bytes(op, target.id, sum(item.size for item in items)),
         carry_out,
     )
@@ -176,18 +182,22 @@ def _chosen(op: Op, container: objects.Container, what: Objects) -> list[Object]
             return [one]
         raise missing("object")
     listed = objects.list_objects(op.tx, container, Window(limits.COPY_OBJECTS + 1, what.prefix))
-    if what.prefix and not listed:
-        raise missing("object with that `prefix`")
     if len(listed) > limits.COPY_OBJECTS:
         raise TooLargeError(
             "too_large", f"One copy takes at most {limits.COPY_OBJECTS} objects; use `prefix`."
         )
-    return [one for one in listed if isinstance(one, Object)]
+    most = rank(what.max_tlp or RED)
+    found = [
+        o for o in listed if isinstance(o, Object) and rank(labelling.strictest(o.labels)) <= most
+    ]
+    if not found and (what.prefix or what.max_tlp):
+        raise missing("object with that `prefix` and label")
+    return found
 
 
 def _plan_image(ends: Ends, what: OneImage) -> Plan:
     op, target = ends.destination, ends.target
-    image, _ = images.find(ends.source, what.id, "image.download")
+    image, _ = images.find(ends.source, what.id, "image.show")
     if image.project_id != ends.origin.id and image.visibility != "public":
         raise missing("image")
     if not (blob := image.blob):
@@ -212,12 +222,13 @@ def _plan_image(ends: Ends, what: OneImage) -> Plan:
             name=name,
             visibility="private",
             protected=False,
+            labels=labelling.inheriting(op, target)(image.labels),
             blob=op.cloud.blobs.share(blob, image.project_id, target.id),
         )
         item.destination["id"] = IMAGES.insert(op.tx, new).id
 
     return Plan(
-        [item],
+        [labelled(ends, item, image.labels)],
         resources.permission(op, "image.create", target),
         lambda: quotas.check_bytes(op, target.id, image.virtual_size or 0),
         carry_out,

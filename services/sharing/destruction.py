@@ -10,19 +10,22 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from services.audit import receipts
+from services.audit.receipts import Mandate
 from services.audit.trail import Subject
 from services.cloud import Cloud
 from services.errors import UnavailableError
 from services.identity import facts
 from services.jobs import Plan
-from services.operation import Work
+from services.operation import Work, work
+from services.sharing import proposals
 from storage import objects, sids
 from storage.compute import IMAGES, SERVERS
 from storage.database import Tx
 from storage.identity import DOMAINS, GRANTS, PROJECTS, Domain, Project
 from storage.jobs import DONE, Job
 from storage.objects import CONTAINERS, Window
-from storage.sids import EXPERTS, MEMBERS, SIDS
+from storage.sids import EXPERTS, EXPIRIES, MEMBERS, PROPOSALS, SIDS
 
 KIND = "destroy"
 
@@ -30,17 +33,18 @@ _ANSWER_SECONDS = 300
 _ROWS_AT_ONCE = 1000  # so that other writes are never held up for long
 
 
-def destroy_project(work: Work, row: Project) -> Job:
-    _close_project(work.tx, row)
+def destroy_project(work: Work, row: Project, mandate: Mandate | None = None) -> Job:
+    _close_project(work, row, mandate)
     return work.start_job(KIND, row.id)
 
 
-def destroy_domain(work: Work, row: Domain) -> Job:
-    for project in PROJECTS.find(work.tx, domain_id=row.id):
-        _close_project(work.tx, project)
+def destroy_domain(work: Work, row: Domain, mandate: Mandate | None = None) -> Job:
+    for project in PROJECTS.find(work.tx, domain_id=row.id, destroying=False):
+        _close_project(work, project, mandate)
     if sid := SIDS.get(work.tx, row.id):
         SIDS.put(work.tx, replace(sid, status=sids.ENDED))
         EXPERTS.delete(work.tx, sid_id=row.id)
+        PROPOSALS.delete(work.tx, sid_id=row.id)
     GRANTS.delete(work.tx, target_id=row.id)
     DOMAINS.put(work.tx, Domain(row.id, _unnamed(row.id), enabled=False, destroying=True))
     return work.start_job(KIND, row.id)
@@ -68,7 +72,14 @@ def _unnamed(id: str) -> str:
     return f"\t{id}"  # no user can ask for a name like this
 
 
-def _close_project(tx: Tx, row: Project) -> None:
+def _close_project(work: Work, row: Project, mandate: Mandate | None) -> None:
+    """Only a sid project has a mandate, and gets a receipt."""
+    tx = work.tx
+    if mandate:
+        receipts.begin(work, facts.project(tx, row), mandate)
+    for moot in PROPOSALS.find(tx, sid_id=row.domain_id, project_id=row.id, status=sids.PENDING):
+        proposals.close(work, moot, "void")
+    EXPIRIES.delete(tx, project_id=row.id)
     MEMBERS.delete(tx, project_id=row.id)
     GRANTS.delete(tx, target_id=row.id)
     closed = Project(row.id, _unnamed(row.id), row.domain_id, row.domain_id, row.kind)
@@ -89,6 +100,11 @@ async def _kill_guests(cloud: Cloud, job: Job) -> None:
         for server in servers:
             await cloud.driver.destroy(server.id)
         await cloud.driver.destroy_project(project_id)
+
+
+async def _take_stock(cloud: Cloud, job: Job) -> None:
+    for project_id in await _project_ids(cloud, job):
+        await receipts.take_stock(cloud, project_id)
 
 
 async def _destroy_keys(cloud: Cloud, job: Job) -> None:
@@ -125,4 +141,12 @@ async def _erase_traces(cloud: Cloud, job: Job) -> None:
     await cloud.db.scrub()
 
 
-PLANS = {KIND: Plan([_kill_guests, _destroy_keys, _delete_rows, _erase_traces])}
+async def _sign_receipts(cloud: Cloud, job: Job) -> None:
+    await work(cloud, lambda work: receipts.sign(work, job.target_id))
+
+
+PLANS = {
+    KIND: Plan(
+        [_kill_guests, _take_stock, _destroy_keys, _delete_rows, _erase_traces, _sign_receipts]
+    )
+}

@@ -7,12 +7,12 @@ disk is also kept as a protected image.
 import uuid
 from dataclasses import dataclass
 
-from services import limits, quotas, resources
+from services import labelling, limits, quotas, resources
 from services.compute import captures, lifecycle, servers
 from services.errors import ConflictError, invalid, missing
 from services.network import networks, replicas
 from services.operation import Op
-from services.sharing.plans import Ends, Item, Plan
+from services.sharing.plans import Ends, Item, Plan, labelled
 from sid.facts import Project
 from storage import network
 from storage.compute import SERVERS, Server
@@ -31,15 +31,10 @@ def plan(ends: Ends, what: Environment) -> Plan:
     select = replicas.all_of if what.server_ids is None else replicas.used_by
     part = select(network.topology(op.tx, ends.origin.id), {server.id for server in chosen})
     new_name = None if what.new_name is None else limits.name(what.new_name)
-    items = [
-        Item(
-            "server",
-            {"id": one.id, "name": one.name},
-            {"name": new_name or one.name},
-            one.disk_size,
-        )
-        for one in chosen
-    ]
+    items = []
+    for one in chosen:
+        source, destination = {"id": one.id, "name": one.name}, {"name": new_name or one.name}
+        items.append(labelled(ends, Item("server", source, destination, one.disk_size), one.labels))
     items += [
         Item(kind.name, {"id": record.id, "name": record.name}, {"name": replicas.name_of(record)})
         for kind, records in replicas.by_kind(part)
@@ -76,7 +71,7 @@ def _chosen(ends: Ends, ids: list[str] | None) -> list[Server]:
         ids = [server.id for server in found if server.task != "delete"]
     elif not ids:
         raise invalid("`servers` must name a server, or be left out for the whole project.")
-    chosen = [servers.find(source, id, "server.copy")[0] for id in dict.fromkeys(ids)]
+    chosen = [servers.find(source, id, "server.show")[0] for id in dict.fromkeys(ids)]
     for server in chosen:
         if server.project_id != ends.origin.id:
             raise missing("server")
@@ -89,8 +84,9 @@ def _add_server(op: Op, target: Project, original: Server, item: Item) -> captur
     id, name = str(uuid.uuid4()), item.destination["name"]
     properties = {"image_type": "capture", "instance_uuid": id}
     disk = f"{name[: limits.NAME - 5]}-disk"
+    labels = labelling.inheriting(op, target)(original.labels)
     image = captures.add_image(
-        op, target, original, disk, None, protected=True, properties=properties
+        op, target, original, disk, None, protected=True, properties=properties, labels=labels
     )
     # The owner's key and user data stay behind: they are often secrets, and not on the disk.
     copy = Server(
@@ -109,6 +105,7 @@ def _add_server(op: Op, target: Project, original: Server, item: Item) -> captur
         op.now,
         description=original.description,
         metadata=original.metadata,
+        labels=labels,
     )
     SERVERS.insert(op.tx, copy)
     item.destination |= {"id": id, "image_id": image.id}

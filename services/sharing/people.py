@@ -1,16 +1,21 @@
 """Who is in a sid project, and who is on a sid's expert list."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from services import limits
+from services.audit import signing
 from services.audit.trail import Subject
 from services.errors import missing
 from services.identity import facts, lookup
-from services.operation import Op, reads, writes
-from services.sharing import sids, sips
-from sid import administration, visibility
-from sid.facts import ADMIN, Person, Project, Sid
+from services.operation import Op, Work, reads, writes
+from services.sharing import proposals, sids, sips
+from services.sharing.proposals import Arguments, Motion, ProposalView
+from sid import administration, charter, visibility
+from sid.decision import Decision
+from sid.facts import Caller, Person, Project, Sid
 from storage.identity import DOMAINS, USERS, Domain, User
-from storage.sids import EXPERTS, MEMBERS, SEATS, Expert, Member
+from storage.sids import EXPERTS, MEMBERS, Expert, Member
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,17 +24,16 @@ class Participant:
     home: Domain
     role: str
     expert: bool
+    expires_at: float | None
 
 
 def roster_of(op: Op, project: Project) -> list[Participant]:
-    """One roster, the same for everyone: the working seats, and those whom they added."""
-    roles = {m.user_id: m.role for m in MEMBERS.find(op.tx, project_id=project.id)}
-    for seat in SEATS.find(op.tx, sid_id=project.domain):
-        holder = USERS.get(op.tx, seat.holder_id)
-        if holder and facts.person(op.tx, holder).role_in(project) == ADMIN:
-            roles[holder.id] = ADMIN
+    roles = facts.roles_in(op.tx, project)
+    until = {m.user_id: m.expires_at for m in MEMBERS.find(op.tx, project_id=project.id)}
     roster = [
-        Participant(user, home, roles[user.id], expert=home.id not in project.organizations)
+        Participant(
+            user, home, roles[user.id], home.id not in project.organizations, until.get(user.id)
+        )
         for user, home in _with_homes(op, list(roles))
     ]
     return sorted(roster, key=lambda one: (one.role, one.expert))
@@ -50,7 +54,9 @@ def roster(op: Op, project_id: str) -> list[Participant]:
 
 def _grant(op: Op, project_id: str, user: str, role: str) -> tuple[Sid, Project, Person, str]:
     _, project = sips.find(op, project_id)
-    op.require(administration.roster_change(op.caller, project))
+    myself = user.lower() in (op.actor, facts.label(op.tx, op.actor).lower())
+    if not (myself and administration.self_service(op.caller, project)):
+        op.require(administration.roster_change(op.caller, project))
     sid = sids.find(op, project.domain)
     person = facts.person(op.tx, lookup.named_user(op, user))
     role_name = lookup.named_role(op, role).name
@@ -59,11 +65,15 @@ def _grant(op: Op, project_id: str, user: str, role: str) -> tuple[Sid, Project,
 
 
 @writes("member.add")
-def add(op: Op, project_id: str, user: str, role: str) -> None:
-    """A user or an expert alike. Adding them again replaces their role."""
+def add(op: Op, project_id: str, user: str, role: str, expires_at: float | None = None) -> None:
+    """A user or an expert alike. Adding them again replaces their role and its expiry."""
     sid, project, person, role = _grant(op, project_id, user, role)
     op.require(administration.user_add(op.caller, sid, project, person, role))
-    MEMBERS.put(op.tx, Member(project.id, person.id, sid.id, role))
+    MEMBERS.put(
+        op.tx, Member(project.id, person.id, sid.id, role, limits.future(expires_at, op.now))
+    )
+    op.details["expires_at"] = expires_at and signing.timestamp(expires_at)
+    op.expect(expires_at)
 
 
 @writes("member.remove")
@@ -81,17 +91,32 @@ def experts(op: Op, sid_id: str) -> list[tuple[User, Domain]]:
 
 def _expert(op: Op, sid_id: str, user: str) -> tuple[Sid, User]:
     sid = sids.find(op, sid_id)
-    op.require(administration.expert_list_change(op.caller, sid))
+    op.require(administration.seat_in_scope(op.caller, sid))
     row = lookup.named_user(op, user)
     op.details["user_id"] = row.id
     return sid, row
 
 
+def _may_add_expert(op: Op, caller: Caller, asked: Arguments) -> Decision:
+    sid, user = sids.find(op, asked["sid_id"]), lookup.user(op, asked["user_id"])
+    op.details["user_id"] = user.id
+    seated = administration.seat_in_scope(caller, sid)
+    return seated and administration.may_be_expert(facts.person(op.tx, user), sid)
+
+
+ADD_EXPERT = Motion(
+    "expert.add",
+    check=_may_add_expert,
+    quorums=lambda op, asked: charter.to_add_expert(sids.find(op, asked["sid_id"])),
+    carry_out=lambda op, asked, _: EXPERTS.put(op.tx, Expert(asked["sid_id"], asked["user_id"])),
+)
+
+
 @writes("expert.add")
-def add_expert(op: Op, sid_id: str, user: str) -> None:
-    sid, row = _expert(op, sid_id, user)
-    op.require(administration.may_be_expert(facts.person(op.tx, row), sid))
-    EXPERTS.put(op.tx, Expert(sid_id, row.id))
+def add_expert(op: Op, sid_id: str, user: str) -> Expert | ProposalView:
+    _, row = _expert(op, sid_id, user)
+    listed = EXPERTS.get(op.tx, sid_id, row.id)
+    return listed or proposals.move(op, ADD_EXPERT, {"sid_id": sid_id, "user_id": row.id})
 
 
 @writes("expert.remove")
@@ -100,7 +125,12 @@ def strike_expert(op: Op, sid_id: str, user: str) -> None:
     _, row = _expert(op, sid_id, user)
     if not EXPERTS.delete(op.tx, sid_id=sid_id, user_id=row.id):
         raise missing("expert")
-    for member in MEMBERS.find(op.tx, sid_id=sid_id, user_id=row.id):
-        subject = Subject(sid_id, member.project_id)
-        op.record(subject, "member.remove", user_id=row.id, role=member.role)
-    MEMBERS.delete(op.tx, sid_id=sid_id, user_id=row.id)
+    expel(op, MEMBERS.find(op.tx, sid_id=sid_id, user_id=row.id))
+
+
+def expel(work: Work, members: Iterable[Member], action: str = "member.remove") -> None:
+    """Each goes into the trail of its own project."""
+    for member in members:
+        MEMBERS.delete(work.tx, project_id=member.project_id, user_id=member.user_id)
+        subject = Subject(member.sid_id, member.project_id)
+        work.record(subject, action, user_id=member.user_id, role=member.role)

@@ -1,20 +1,23 @@
 """Sids: proposing one, agreeing to it, its seats, and its end."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from msgspec.structs import replace
 
 from services import limits, quotas
+from services.audit.receipts import Mandate
 from services.audit.trail import Subject
 from services.errors import invalid, missing
 from services.identity import domains, facts, fields, lookup, projects
 from services.identity.fields import Fields
 from services.operation import Op, new_id, reads, writes
-from services.sharing import destruction
-from sid import administration, identity, visibility
+from services.sharing import destruction, proposals
+from services.sharing.proposals import Arguments, Motion, ProposalView
+from sid import administration, charter, identity, visibility
 from sid.administration import PROPOSAL_SECONDS
-from sid.facts import Kind, Sid
+from sid.facts import Charter, Kind, Project, Sid
 from storage import identity as rows
 from storage.identity import DOMAINS, PROJECTS, USERS
 from storage.jobs import Job
@@ -49,6 +52,7 @@ class SidView:
     seats: list[SeatView]
     core_project: str | None
     open_project: str | None
+    charter: Charter
 
 
 def find(op: Op, sid_id: str) -> Sid:
@@ -73,11 +77,10 @@ def organizations(op: Op, named: Mapping[str, str | None], field: str) -> dict[s
     return found
 
 
-def add_project(op: Op, sid_id: str, kind: Kind, given: Fields, taking_part: set[str]) -> str:
-    row = fields.changed(rows.Project(new_id(), "", sid_id, sid_id, kind), given)
+def add_project(op: Op, row: rows.Project, taking_part: Iterable[str]) -> None:
     projects.add(op, row, "sip")
-    PARTICIPATIONS.insert_all(op.tx, [Participation(row.id, one, sid_id) for one in taking_part])
-    return row.id
+    for organization in taking_part:
+        PARTICIPATIONS.put(op.tx, Participation(row.id, organization, row.domain_id))
 
 
 @writes("sid.create")
@@ -86,6 +89,7 @@ def create(
     given: Fields,
     members: Mapping[str, str | None],
     admins: Mapping[str, str | None],
+    terms: Mapping[str, Any],
     *,
     default: bool = False,
 ) -> SidView:
@@ -100,7 +104,7 @@ def create(
     if not agreed:
         holders[op.caller.user.home] = op.actor
     domains.save(op, domain, "sid")
-    SIDS.insert(op.tx, SidRow(domain.id, PENDING, False, op.now))
+    SIDS.insert(op.tx, SidRow(domain.id, PENDING, False, op.now, asdict(Charter(**terms))))
     SEATS.insert_all(
         op.tx,
         [
@@ -108,11 +112,11 @@ def create(
             for organization, holder in holders.items()
         ],
     )
-    op.cloud.keys.create(domain.id)
+    op.make_key(domain.id)
     _activate_if_agreed(op, domain.id)
     if default:
         _set_default(op, domain.id, default=True)
-    op.about(find(op, domain.id), organizations=sorted(holders))
+    op.about(find(op, domain.id), organizations=sorted(holders), charter=asdict(Charter(**terms)))
     op.names["sid"] = domain.name
     return _view(op, domain.id)
 
@@ -147,7 +151,8 @@ def _activate_if_agreed(op: Op, sid_id: str) -> None:
     if row.status == PENDING and all(seat.accepted for seat in seats):
         SIDS.put(op.tx, replace(row, status=ACTIVE))
         for kind in (Kind.CORE, Kind.OPEN):
-            add_project(op, sid_id, kind, Fields(name=kind.value), {s.organization for s in seats})
+            project = rows.Project(new_id(), kind.value, sid_id, sid_id, kind)
+            add_project(op, project, [seat.organization for seat in seats])
 
 
 @writes("sid.accept")
@@ -231,12 +236,46 @@ def _set_default(op: Op, sid_id: str, *, default: bool) -> None:
     op.details["default"] = default
 
 
+def _inside(op: Op, sid_id: str) -> tuple[Sid, list[Project]]:
+    return find(op, sid_id), [facts.project(op.tx, row) for row in _projects(op, sid_id)]
+
+
+DELETE = Motion(
+    "sid.delete",
+    check=lambda op, caller, asked: administration.sid_delete(
+        caller, *_inside(op, asked["sid_id"])
+    ),
+    quorums=lambda op, asked: charter.to_delete_sid(*_inside(op, asked["sid_id"])),
+    carry_out=lambda op, asked, mandate: destruction.destroy_domain(
+        op, DOMAINS.one(op.tx, asked["sid_id"]), mandate
+    ),
+)
+
+
 @writes("sid.delete")
-def delete(op: Op, sid_id: str) -> Job:
-    sid = find(op, sid_id)
-    inside = [facts.project(op.tx, row) for row in _projects(op, sid_id)]
-    op.require(administration.sid_delete(op.caller, sid, inside))
-    return destruction.destroy_domain(op, DOMAINS.one(op.tx, sid_id))
+def delete(op: Op, sid_id: str) -> Job | ProposalView:
+    return proposals.move(op, DELETE, {"sid_id": sid_id})
+
+
+def _amend(op: Op, asked: Arguments, mandate: Mandate) -> SidView:
+    row = SIDS.one(op.tx, asked["sid_id"])
+    op.details["charter"] = SIDS.put(
+        op.tx, replace(row, charter=row.charter | asked["terms"])
+    ).charter
+    return _view(op, row.id)
+
+
+AMEND = Motion(
+    "sid.change_charter",
+    check=lambda op, caller, asked: administration.seat_in_scope(caller, find(op, asked["sid_id"])),
+    quorums=lambda op, asked: charter.to_change_charter(find(op, asked["sid_id"])),
+    carry_out=_amend,
+)
+
+
+@writes("sid.change_charter")
+def change_charter(op: Op, sid_id: str, terms: Mapping[str, Any]) -> SidView | ProposalView:
+    return proposals.move(op, AMEND, {"sid_id": sid_id, "terms": dict(terms)})
 
 
 def _projects(op: Op, sid_id: str) -> list[rows.Project]:
@@ -255,6 +294,7 @@ def _view(op: Op, sid_id: str) -> SidView:
         sorted(seats, key=lambda seat: seat.organization.name),
         core.id if core else None,
         forum.id if forum else None,
+        Charter(**row.charter),
     )
 
 

@@ -3,23 +3,29 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from services.errors import invalid, missing
+from services import limits
+from services.audit import signing
+from services.audit.receipts import Mandate
+from services.errors import invalid, missing, name_taken
 from services.identity import facts, fields, lookup
 from services.identity.fields import Fields
-from services.operation import Op, reads, writes
-from services.sharing import destruction, sids
-from sid import administration, identity, visibility
+from services.operation import Op, new_id, reads, writes
+from services.sharing import destruction, proposals, sids
+from services.sharing.proposals import Arguments, Motion, ProposalView
+from sid import administration, charter, identity, visibility
 from sid.facts import Kind, Project
 from storage import identity as rows
 from storage.identity import DOMAINS, PROJECTS
 from storage.jobs import Job
-from storage.sids import SIDS
+from storage.sids import EXPIRIES, SIDS, Expiry
 
 
 @dataclass(frozen=True, slots=True)
 class SipView:
     project: rows.Project
     organizations: list[rows.Domain]
+    expires_at: float | None
+    held: bool
 
 
 def find(op: Op, project_id: str) -> tuple[rows.Project, Project]:
@@ -29,8 +35,12 @@ def find(op: Op, project_id: str) -> tuple[rows.Project, Project]:
 
 @writes("sip.create")
 def create(
-    op: Op, sid_id: str | None, given: Fields, members: Mapping[str, str | None] | None
-) -> SipView:
+    op: Op,
+    sid_id: str | None,
+    given: Fields,
+    members: Mapping[str, str | None] | None,
+    expires_at: float | None,
+) -> SipView | ProposalView:
     """`members` limits it to those organizations and the caller's own."""
     sid = sids.find(op, sid_id or op.caller.sid or _default_sid(op))
     op.require(administration.sip_create(op.caller, sid, named=sid_id is not None))
@@ -40,10 +50,66 @@ def create(
         if outsiders := [row.name for row in named if row.id not in sid.holders]:
             raise invalid(f"`sip_members` names {outsiders[0]}, which is not a member of the sid.")
         taking_part = {op.caller.user.home, *(row.id for row in named)}
-    row, project = find(op, sids.add_project(op, sid.id, Kind.SIP, given, taking_part))
-    op.details["organizations"] = sorted(taking_part)
+    row = fields.changed(rows.Project(new_id(), "", sid.id, sid.id, Kind.SIP), given)
+    if PROJECTS.first(op.tx, domain_id=sid.id, name=row.name):
+        raise name_taken("sip")
+    asked = {
+        "sid_id": sid.id,
+        "name": row.name,
+        "description": row.description,
+        "organizations": sorted(taking_part),
+        "expires_at": limits.future(expires_at, op.now),
+    }
+    return proposals.move(op, CREATE, asked, new_project_id=row.id)
+
+
+def _make(op: Op, asked: Arguments, mandate: Mandate) -> SipView:
+    sid, id = sids.find(op, asked["sid_id"]), asked["project_id"]
+    taking_part = sorted(sid.holders.keys() & asked["organizations"])
+    row = rows.Project(id, asked["name"], sid.id, sid.id, Kind.SIP, asked["description"])
+    sids.add_project(op, row, taking_part)
+    op.details["organizations"] = taking_part
     op.names["sip"] = row.name
+    return _set_expiry(op, asked, mandate)
+
+
+def _set_expiry(op: Op, asked: Arguments, mandate: Mandate) -> SipView:
+    row, project = find(op, asked["project_id"])
+    EXPIRIES.delete(op.tx, project_id=row.id)
+    if expires_at := asked["expires_at"]:
+        EXPIRIES.insert(op.tx, Expiry(row.id, expires_at, mandate.approver_ids))
+        op.expect(expires_at)
+    op.details["expires_at"] = expires_at and signing.timestamp(expires_at)
     return _view(op, row, project)
+
+
+def _sip(op: Op, asked: Arguments) -> Project:
+    return find(op, asked["project_id"])[1]
+
+
+CREATE = Motion(
+    "sip.create",
+    check=lambda op, caller, asked: administration.at_seat(caller, sids.find(op, asked["sid_id"])),
+    quorums=lambda op, asked: charter.to_create_sip(
+        sids.find(op, asked["sid_id"]), asked["organizations"], expiring=bool(asked["expires_at"])
+    ),
+    carry_out=_make,
+)
+EXPIRE = Motion(
+    "sip.set_expiry",
+    check=lambda op, caller, asked: administration.sip_change(caller, _sip(op, asked)),
+    # Taking an expiry away ends nothing, so it needs nobody else.
+    quorums=lambda op, asked: charter.to_end_sip(_sip(op, asked)) if asked["expires_at"] else [],
+    carry_out=_set_expiry,
+)
+DELETE = Motion(
+    "sip.delete",
+    check=lambda op, caller, asked: administration.sip_delete(caller, _sip(op, asked)),
+    quorums=lambda op, asked: charter.to_end_sip(_sip(op, asked)),
+    carry_out=lambda op, asked, mandate: destruction.destroy_project(
+        op, find(op, asked["project_id"])[0], mandate
+    ),
+)
 
 
 def _default_sid(op: Op) -> str:
@@ -84,13 +150,19 @@ def update(op: Op, sip_id: str, given: Fields) -> SipView:
     return _view(op, row, project)
 
 
+@writes("sip.set_expiry")
+def set_expiry(op: Op, sip_id: str, expires_at: float | None) -> SipView | ProposalView:
+    asked = {"sid_id": find(op, sip_id)[1].domain, "project_id": sip_id}
+    return proposals.move(op, EXPIRE, asked | {"expires_at": limits.future(expires_at, op.now)})
+
+
 @writes("sip.delete")
-def delete(op: Op, sip_id: str) -> Job:
-    row, project = find(op, sip_id)
-    op.require(administration.sip_change(op.caller, project))
-    return destruction.destroy_project(op, row)
+def delete(op: Op, sip_id: str) -> Job | ProposalView:
+    return proposals.move(op, DELETE, {"sid_id": find(op, sip_id)[1].domain, "project_id": sip_id})
 
 
 def _view(op: Op, row: rows.Project, project: Project) -> SipView:
     members = [DOMAINS.one(op.tx, organization) for organization in project.organizations]
-    return SipView(row, sorted(members, key=lambda organization: organization.name))
+    expiry = EXPIRIES.get(op.tx, row.id)
+    members.sort(key=lambda organization: organization.name)
+    return SipView(row, members, expiry.expires_at if expiry else None, project.held)

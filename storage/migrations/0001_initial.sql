@@ -1,5 +1,5 @@
--- Times are seconds since 1970. Columns named in the plural, and `extra`, `metadata` and `flavor`,
--- hold JSON. Five `blob_` columns in a row describe one encrypted file and its wrapped key.
+-- Times are seconds since 1970. Columns named in the plural, and `extra`, `metadata`, `flavor`,
+-- `charter` and `document`, hold JSON. Five `blob_` columns describe one encrypted file.
 
 CREATE TABLE properties (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 
@@ -111,7 +111,8 @@ CREATE TABLE sids (
     id TEXT PRIMARY KEY, -- its domain's
     status TEXT NOT NULL, -- pending, active or ended
     is_default BOOLEAN NOT NULL,
-    created_at DOUBLE PRECISION NOT NULL
+    created_at DOUBLE PRECISION NOT NULL,
+    charter TEXT NOT NULL
 );
 
 CREATE TABLE seats (
@@ -144,24 +145,69 @@ CREATE TABLE members (
     user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
     sid_id TEXT NOT NULL REFERENCES sids,
     role TEXT NOT NULL CHECK (role IN ('member', 'reader')),
+    expires_at DOUBLE PRECISION,
     PRIMARY KEY (project_id, user_id)
 );
 CREATE INDEX members_user ON members (user_id);
+
+CREATE TABLE proposals (
+    id TEXT PRIMARY KEY,
+    sid_id TEXT NOT NULL REFERENCES sids,
+    project_id TEXT,
+    action TEXT NOT NULL,
+    arguments TEXT NOT NULL, -- loses its names when the proposal closes
+    proposer_id TEXT NOT NULL,
+    organizations TEXT NOT NULL,
+    approvals TEXT NOT NULL,
+    rejections TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    expires_at DOUBLE PRECISION NOT NULL,
+    status TEXT NOT NULL -- pending, done, rejected, expired or void
+);
+CREATE INDEX proposals_sid ON proposals (sid_id, status);
+
+CREATE TABLE holds (
+    project_id TEXT NOT NULL REFERENCES projects,
+    organization TEXT NOT NULL,
+    placed_by TEXT NOT NULL,
+    placed_at DOUBLE PRECISION NOT NULL,
+    note TEXT NOT NULL,
+    PRIMARY KEY (project_id, organization)
+);
+
+CREATE TABLE expiries (
+    project_id TEXT PRIMARY KEY REFERENCES projects,
+    expires_at DOUBLE PRECISION NOT NULL,
+    approver_ids TEXT NOT NULL
+);
 
 CREATE TABLE events (
     position BIGINT PRIMARY KEY,
     id TEXT NOT NULL UNIQUE,
     time DOUBLE PRECISION NOT NULL,
     sid_id TEXT NOT NULL,
-    project_id TEXT,
+    chain_id TEXT NOT NULL, -- the project's id, or else the sid's
+    sequence BIGINT NOT NULL,
     actor_id TEXT,
     action TEXT NOT NULL,
     denial TEXT, -- the reason, if it was refused
     details TEXT NOT NULL, -- ids and hashes
-    sealed_names BLOB -- under the key of the project, or else of the sid
+    item_id TEXT, -- two of the details again, to find a thing's custody by
+    parent_id TEXT,
+    sealed_names BLOB, -- under the key of the chain's project or sid
+    names_hash TEXT,
+    hash TEXT NOT NULL
 );
-CREATE INDEX events_sid ON events (sid_id, position);
-CREATE INDEX events_project ON events (project_id, position);
+CREATE INDEX events_chain ON events (chain_id, position);
+CREATE INDEX events_item ON events (item_id) WHERE item_id IS NOT NULL;
+CREATE INDEX events_parent ON events (parent_id) WHERE parent_id IS NOT NULL;
+
+CREATE TABLE receipts (
+    project_id TEXT PRIMARY KEY,
+    sid_id TEXT NOT NULL REFERENCES sids,
+    admin_ids TEXT NOT NULL,
+    document TEXT NOT NULL -- has a signature once the destruction is complete
+);
 
 -- Objects
 
@@ -178,6 +224,7 @@ CREATE TABLE containers (
     owner_id TEXT NOT NULL,
     created_at DOUBLE PRECISION NOT NULL,
     metadata TEXT NOT NULL,
+    writers TEXT NOT NULL,
     object_count BIGINT NOT NULL,
     bytes_used BIGINT NOT NULL,
     UNIQUE (project_id, name)
@@ -186,11 +233,13 @@ CREATE TABLE containers (
 CREATE TABLE objects (
     container_id TEXT NOT NULL REFERENCES containers,
     name TEXT NOT NULL,
+    id TEXT NOT NULL, -- new with each upload or copy
     owner_id TEXT NOT NULL,
     modified_at DOUBLE PRECISION NOT NULL,
     content_type TEXT NOT NULL,
     headers TEXT NOT NULL,
     metadata TEXT NOT NULL,
+    labels TEXT NOT NULL,
     blob_id TEXT NOT NULL,
     blob_key BLOB NOT NULL,
     blob_size BIGINT NOT NULL,
@@ -220,6 +269,7 @@ CREATE TABLE images (
     virtual_size BIGINT,
     tags TEXT NOT NULL,
     properties TEXT NOT NULL,
+    labels TEXT NOT NULL,
     blob_id TEXT,
     blob_key BLOB,
     blob_size BIGINT,
@@ -269,6 +319,7 @@ CREATE TABLE servers (
     public_key TEXT,
     sealed_user_data BLOB,
     metadata TEXT NOT NULL,
+    labels TEXT NOT NULL,
     blob_id TEXT,
     blob_key BLOB,
     blob_size BIGINT,

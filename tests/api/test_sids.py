@@ -115,7 +115,7 @@ def test_the_cloud_admin_sees_usage_and_no_names(world):
         ({"sid_member_admins": {"SAWS": "analyst@SAWS"}}, 400, "security admin of SAWS"),
         ({"sid_member_admins": {"SAWS": "admin@CPS"}}, 400, "security admin of SAWS"),
         ({"sid_member_admins": {"Default": None}}, 400, "not in `sid_members`"),
-        ({"charter": {"approvals": {"delete_sip": "all"}}}, 400, "charter.approvals.delete_sip"),
+        ({"charter": {"approvals": {"delete_sip": "most"}}}, 400, "charter.approvals.delete_sip"),
         ({"colour": "red"}, 400, "colour"),
         ({"sid_members": {"Default": None, "SAWS": None}}, 403, "own organization"),
         ({"name": "saws"}, 409, "taken"),

@@ -209,7 +209,7 @@ def test_nothing_is_ever_public_in_a_sid(world, swift, header):
     sip.put(sip.path("c")).expect(201)
 
 
-@pytest.mark.parametrize("header", ["X-Delete-After", "X-Object-Manifest", "X-Object-Tlp"])
+@pytest.mark.parametrize("header", ["X-Delete-After", "X-Object-Manifest"])
 def test_what_is_not_supported_is_refused_by_name(swift, header):
     assert header in swift.upload("c", "o", **{header: "1"}).expect(400).text
     assert listed(swift) == []

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from miniiaas.api.call import Call
+from services.audit.signing import timestamp as timestamp
 from services.errors import invalid, unsupported
 
 T = TypeVar("T")
@@ -13,8 +14,17 @@ T = TypeVar("T")
 Json = dict[str, Any]
 
 
-def timestamp(seconds: float, form: str = "%Y-%m-%dT%H:%M:%S.%fZ") -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime(form)
+def moment(text: str | None, field: str) -> float | None:
+    """A time in ISO 8601. Without a zone it is UTC."""
+    if text is None:
+        return None
+    try:
+        time = datetime.fromisoformat(text.strip().upper())
+        if 1970 < time.year < 9999:
+            return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+    except ValueError:
+        pass
+    raise invalid(f"`{field}` must be a time such as 2030-01-31T18:00:00Z.")
 
 
 def to_the_second(seconds: float) -> str:

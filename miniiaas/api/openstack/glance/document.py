@@ -7,6 +7,7 @@ from msgspec.structs import asdict, replace
 
 from miniiaas.api.call import convert
 from miniiaas.api.openstack.wire import Json, to_the_second
+from services import labelling
 from services.errors import ConflictError, ForbiddenError, invalid
 from storage.compute import Image
 
@@ -41,6 +42,7 @@ def _fixed(image: Image) -> Json:
         "status": image.status,
         "owner": image.project_id,
         "user_id": image.owner_id,
+        "tlp": labelling.strictest(image.labels),
         "size": blob and blob.size,
         "virtual_size": image.virtual_size,
         "checksum": blob and blob.md5,
@@ -59,7 +61,7 @@ def _settable(image: Image) -> Json:
 
 
 def view(image: Image) -> Json:
-    return _settable(image) | _fixed(image)
+    return {k: v for k, v in (_settable(image) | _fixed(image)).items() if v or k != "tlp"}
 
 
 def with_values(image: Image, values: Json) -> Image:
@@ -67,7 +69,8 @@ def with_values(image: Image, values: Json) -> Image:
     fixed = _fixed(image) | {"locations": None, "direct_url": None}
     for key in values.keys() & fixed.keys():
         if values.pop(key) != fixed[key]:
-            raise ForbiddenError("read_only", f"`{key}` is read-only.")
+            hint = "; change it with PUT /v3/labels" if key == "tlp" else ""
+            raise ForbiddenError("read_only", f"`{key}` is read-only{hint}.")
     properties = {k: convert(v, str, k) for k, v in values.items() if k not in _SETTABLE}
     return replace(image, **asdict(convert(values, _Settable)), properties=properties)
 

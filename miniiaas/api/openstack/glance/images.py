@@ -6,11 +6,12 @@ from aiohttp import web
 from msgspec.structs import replace
 
 from miniiaas.api import downloads
-from miniiaas.api.call import Call, empty, respond
+from miniiaas.api.call import Call, convert, empty, respond
 from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.glance import document
 from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import JSON_BODY, PUBLIC, STREAM, Routes
+from services import labelling
 from services.errors import invalid, missing, unsupported
 from services.images import images
 from storage.compute import Image
@@ -38,7 +39,10 @@ async def create(call: Call) -> web.Response:
     values = await call.json(Json)
     if values.pop("id", None):
         raise unsupported("choosing an image's `id`")
-    image = await images.create(call.context, lambda blank: document.with_values(blank, values))
+    label = labelling.wanted(convert(values.pop("tlp", ""), str, "tlp") or None, None)
+    image = await images.create(
+        call.context, lambda blank: document.with_values(blank, values), label
+    )
     return respond(document.view(image), 201, {"Location": f"{call.base_url}{IMAGES}/{image.id}"})
 
 

@@ -5,7 +5,16 @@ from http import HTTPStatus
 from aiohttp import web
 
 from miniiaas.api.call import HttpError, respond
-from miniiaas.api.openstack.keystone import catalog, copies, grants, records, sids, tokens
+from miniiaas.api.openstack.keystone import (
+    catalog,
+    control,
+    copies,
+    evidence,
+    grants,
+    records,
+    sids,
+    tokens,
+)
 from miniiaas.api.routes import Face
 
 
@@ -21,6 +30,10 @@ def _render_error(error: HttpError) -> web.Response:
 
 FACE = Face(
     ("", "v3", "healthz"),
-    [route for part in (tokens, catalog, sids, copies, records, grants) for route in part.routes],
+    [
+        route
+        for part in (tokens, catalog, sids, control, evidence, copies, records, grants)
+        for route in part.routes
+    ],
     _render_error,
 )

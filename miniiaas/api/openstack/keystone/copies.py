@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from miniiaas.api.call import Call, convert, respond
 from miniiaas.api.openstack.wire import Json, timestamp
 from miniiaas.api.routes import JSON_BODY, Routes
+from services import labelling
 from services.compute import captures
 from services.errors import ConflictError, UnauthenticatedError, invalid
 from services.operation import authenticate
@@ -17,6 +18,7 @@ from services.sharing import copies
 from services.sharing.copies import Objects, OneImage, What
 from services.sharing.environments import Environment
 from services.sharing.plans import Item
+from sid import labels
 from storage.jobs import FAILED, RUNNING, Job
 
 routes = Routes()
@@ -48,6 +50,7 @@ class _FromObject(_Strict):
 class _FromContainer(_Strict):
     container: str
     prefix: str | None = None
+    max_tlp: str | None = None
 
 
 class _FromDisk(_Strict):
@@ -94,7 +97,8 @@ def _what(asked: _Request) -> What:
         return Objects(one.container, one.name, "", to.container, to.name)
     if asked.type == "container":
         some, into = source(_FromContainer), destination(_ToContainer)
-        return Objects(some.container, None, some.prefix or "", into.container, None)
+        most = None if some.max_tlp is None else labelling.level(some.max_tlp) or labels.CLEAR
+        return Objects(some.container, None, some.prefix or "", into.container, None, most)
     if asked.type == "environment":
         destination(_Strict)
         return Environment(source(_FromProject).servers)
@@ -109,6 +113,7 @@ def _item(item: Item) -> Json:
         "destination": item.destination,
         "size": item.size,
         "sha256": item.sha256,
+        "tlp": item.tlp,
     }
     if item.refusal:
         body |= {"reason": item.refusal.reason, "message": item.refusal.message}

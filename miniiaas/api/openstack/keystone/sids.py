@@ -1,22 +1,23 @@
-"""/v3/sids and /v3/sips, the audit trail, and quotas."""
+"""/v3/sids and /v3/sips, their people, and quotas."""
 
 from aiohttp import web
 from msgspec import UNSET, Struct, UnsetType
 
 from miniiaas.api.call import Call, empty, respond
 from miniiaas.api.openstack import wire
-from miniiaas.api.openstack.keystone import views
+from miniiaas.api.openstack.keystone import control, views
+from miniiaas.api.openstack.keystone.control import CharterTerms
 from miniiaas.api.openstack.wire import Json, timestamp
 from miniiaas.api.routes import JSON_BODY, Routes
 from services import quotas
-from services.audit import reading
-from services.errors import invalid, unsupported
+from services.errors import invalid
 from services.identity.fields import Fields
 from services.sharing import destruction, people, sids, sips
+from services.sharing.proposals import ProposalView
 from services.sharing.sids import SidView
 from services.sharing.sips import SipView
-from sid.administration import CHARTER
 from storage.identity import Domain, User
+from storage.jobs import Job
 
 routes = Routes()
 
@@ -33,32 +34,37 @@ class _Named(Struct, forbid_unknown_fields=True, kw_only=True):
             raise invalid("`enabled` must be true: a sid or sip is deleted, never disabled.")
         return Fields(name=self.name, description=self.description)
 
+    def check_alone(self, field: str, *others: object) -> None:
+        """A change that may become a proposal is not mixed with any that is made at once."""
+        if self.fields() != Fields() or any(other is not None for other in others):
+            raise invalid(f"Change `{field}` in a request of its own.")
+
 
 class _SidChanges(_Named, kw_only=True):
     default: bool | None = None
+    charter: CharterTerms | None = None
 
 
 class _NewSid(_SidChanges, kw_only=True):
     sid_members: Members
     sid_member_admins: Members | None = None
-    charter: Json | None = None
 
 
-class _NewSip(_Named, kw_only=True):
+class _SipChanges(_Named, kw_only=True):
+    expires_at: str | UnsetType | None = UNSET
+
+
+class _NewSip(_SipChanges, kw_only=True):
     sid_id: str | None = None
     sip_members: Members | None = None
 
 
+class _Grant(Struct, forbid_unknown_fields=True):
+    expires_at: str | None = None
+
+
 class _Seat(Struct, forbid_unknown_fields=True):
     user_id: str
-
-
-def _check_charter(given: Json, standing: Json, path: str = "charter") -> None:
-    for key, value in given.items():
-        if isinstance(value, dict) and isinstance(standing.get(key), dict):
-            _check_charter(value, standing[key], f"{path}.{key}")
-        elif key not in standing or value != standing[key]:
-            raise unsupported(f"that value of `{path}.{key[:64]}`")
 
 
 def _sid(call: Call, sid: SidView) -> Json:
@@ -83,7 +89,7 @@ def _sid(call: Call, sid: SidView) -> Json:
         ],
         "core_project": sid.core_project,
         "open_project": sid.open_project,
-        "charter": CHARTER,
+        "charter": control.charter_view(sid.charter),
         "links": {"self": f"{call.base_url}/v3/sids/{sid.domain.id}"},
     }
 
@@ -95,9 +101,25 @@ def _sip(call: Call, sip: SipView) -> Json:
         "description": sip.project.description,
         "enabled": True,
         "sid_id": sip.project.domain_id,
+        "expires_at": sip.expires_at and timestamp(sip.expires_at),
+        "held": sip.held,
         "sip_members": {organization.name: organization.id for organization in sip.organizations},
         "links": {"self": f"{call.base_url}/v3/sips/{sip.project.id}"},
     }
+
+
+async def _answer(call: Call, outcome: object, status: int = 200) -> web.Response:
+    """To a request that the charter may have turned into a proposal."""
+    match outcome:
+        case ProposalView():
+            return control.proposed(call, outcome)
+        case SidView():
+            return respond({"sid": _sid(call, outcome)}, status)
+        case SipView():
+            return respond({"sip": _sip(call, outcome)}, status)
+        case Job():
+            await destruction.finished(call.cloud, outcome)
+    return empty()
 
 
 def _person(user: User, home: Domain) -> Json:
@@ -107,10 +129,9 @@ def _person(user: User, home: Domain) -> Json:
 @routes.add("POST", "/v3/sids", "sid.create", body=JSON_BODY)
 async def create_sid(call: Call) -> web.Response:
     given = await call.member("sid", _NewSid)
-    _check_charter(given.charter or {}, CHARTER)
-    admins = given.sid_member_admins or {}
+    admins, terms = given.sid_member_admins or {}, given.charter.flat() if given.charter else {}
     sid = await sids.create(
-        call.context, given.fields(), given.sid_members, admins, default=bool(given.default)
+        call.context, given.fields(), given.sid_members, admins, terms, default=bool(given.default)
     )
     return respond({"sid": _sid(call, sid)}, 201)
 
@@ -138,17 +159,21 @@ async def decline_sid(call: Call, sid_id: str) -> web.Response:
     return empty()
 
 
-@routes.add("PATCH", "/v3/sids/{sid_id}", "sid.update", body=JSON_BODY)
+@routes.add("PATCH", "/v3/sids/{sid_id}", "sid.update", "sid.change_charter", body=JSON_BODY)
 async def update_sid(call: Call, sid_id: str) -> web.Response:
     given = await call.member("sid", _SidChanges)
+    if given.charter:
+        given.check_alone("charter", given.default)
+        return await _answer(
+            call, await sids.change_charter(call.context, sid_id, given.charter.flat())
+        )
     sid = await sids.update(call.context, sid_id, given.fields(), given.default)
     return respond({"sid": _sid(call, sid)})
 
 
 @routes.add("DELETE", "/v3/sids/{sid_id}", "sid.delete")
 async def delete_sid(call: Call, sid_id: str) -> web.Response:
-    await destruction.finished(call.cloud, await sids.delete(call.context, sid_id))
-    return empty()
+    return await _answer(call, await sids.delete(call.context, sid_id))
 
 
 @routes.add("PUT", "/v3/sids/{sid_id}/seats/{organization}", "seat.hand_over", body=JSON_BODY)
@@ -166,8 +191,7 @@ async def list_experts(call: Call, sid_id: str) -> web.Response:
 
 @routes.add("PUT", "/v3/sids/{sid_id}/experts/{user_id}", "expert.add")
 async def add_expert(call: Call, sid_id: str, user_id: str) -> web.Response:
-    await people.add_expert(call.context, sid_id, user_id)
-    return empty()
+    return await _answer(call, await people.add_expert(call.context, sid_id, user_id))
 
 
 @routes.add("DELETE", "/v3/sids/{sid_id}/experts/{user_id}", "expert.remove")
@@ -179,8 +203,11 @@ async def strike_expert(call: Call, sid_id: str, user_id: str) -> web.Response:
 @routes.add("POST", "/v3/sips", "sip.create", body=JSON_BODY)
 async def create_sip(call: Call) -> web.Response:
     given = await call.member("sip", _NewSip)
-    sip = await sips.create(call.context, given.sid_id, given.fields(), given.sip_members)
-    return respond({"sip": _sip(call, sip)}, 201)
+    expires_at = wire.moment(given.expires_at or None, "expires_at")
+    made = await sips.create(
+        call.context, given.sid_id, given.fields(), given.sip_members, expires_at
+    )
+    return await _answer(call, made, 201)
 
 
 @routes.add("GET", "/v3/sips", "sip.list")
@@ -194,30 +221,44 @@ async def show_sip(call: Call, sip_id: str) -> web.Response:
     return respond({"sip": _sip(call, await sips.show(call.context, sip_id))})
 
 
-@routes.add("PATCH", "/v3/sips/{sip_id}", "sip.update", body=JSON_BODY)
+@routes.add("PATCH", "/v3/sips/{sip_id}", "sip.update", "sip.set_expiry", body=JSON_BODY)
 async def update_sip(call: Call, sip_id: str) -> web.Response:
-    given = await call.member("sip", _Named)
+    given = await call.member("sip", _SipChanges)
+    if given.expires_at is not UNSET:
+        given.check_alone("expires_at")
+        expires_at = wire.moment(given.expires_at, "expires_at")
+        return await _answer(call, await sips.set_expiry(call.context, sip_id, expires_at))
     return respond({"sip": _sip(call, await sips.update(call.context, sip_id, given.fields()))})
 
 
 @routes.add("DELETE", "/v3/sips/{sip_id}", "sip.delete")
 async def delete_sip(call: Call, sip_id: str) -> web.Response:
-    await destruction.finished(call.cloud, await sips.delete(call.context, sip_id))
-    return empty()
+    return await _answer(call, await sips.delete(call.context, sip_id))
 
 
 @routes.add("GET", "/v3/sips/{sip_id}/users", "member.list")
 async def list_members(call: Call, sip_id: str) -> web.Response:
     roster = await people.roster(call.context, sip_id)
     users = [
-        _person(one.user, one.home) | {"role": one.role, "expert": one.expert} for one in roster
+        _person(one.user, one.home)
+        | {
+            "role": one.role,
+            "expert": one.expert,
+            "expires_at": one.expires_at and timestamp(one.expires_at),
+        }
+        for one in roster
     ]
     return respond({"users": users})
 
 
-@routes.add("PUT", "/v3/sips/{sip_id}/users/{user_id}/roles/{role_id}", "member.add")
+@routes.add(
+    "PUT", "/v3/sips/{sip_id}/users/{user_id}/roles/{role_id}", "member.add", body=JSON_BODY
+)
 async def add_member(call: Call, sip_id: str, user_id: str, role_id: str) -> web.Response:
-    await people.add(call.context, sip_id, user_id, role_id)
+    given = await call.member("grant", _Grant) if call.request.body_exists else _Grant()
+    await people.add(
+        call.context, sip_id, user_id, role_id, wire.moment(given.expires_at, "expires_at")
+    )
     return empty()
 
 
@@ -225,33 +266,6 @@ async def add_member(call: Call, sip_id: str, user_id: str, role_id: str) -> web
 async def remove_member(call: Call, sip_id: str, user_id: str, role_id: str) -> web.Response:
     await people.remove(call.context, sip_id, user_id, role_id)
     return empty()
-
-
-@routes.add("GET", "/v3/audit", "audit.list")
-async def list_events(call: Call) -> web.Response:
-    asked = {name: call.query.get(name) or None for name in ("sid_id", "project_id", "marker")}
-    limit = min(call.number("limit") or reading.PAGE, reading.PAGE)
-    lines = await reading.list_events(call.context, **asked, limit=limit)
-    following = wire.query_after(call, lines[-1].event.id) if len(lines) == limit else None
-    return respond({"events": list(map(_event, lines)), "links": views.links(call, following)})
-
-
-def _event(line: reading.Line) -> Json:
-    event = line.event
-    return {
-        "id": event.id,
-        "time": timestamp(event.time),
-        "sid_id": event.sid_id,
-        "project_id": event.project_id,
-        "actor_id": event.actor_id,
-        "actor": line.actor,
-        "action": event.action,
-        "user": line.user,
-        "outcome": "denied" if event.denial else "allowed",
-        "reason": event.denial,
-        "details": event.details,
-        "names": line.names,
-    }
 
 
 def _share(project_id: str, share: quotas.Share) -> Json:

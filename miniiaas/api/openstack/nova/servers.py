@@ -124,7 +124,7 @@ def _view(call: Call, view: ServerView) -> Json:
     later: list[tuple[int, str, Any]] = [
         (9, "locked", False),
         (19, "description", server.description),
-        (26, "tags", []),
+        (26, "tags", [label.tlp for label in server.labels[-1:]]),
     ]
     body |= {key: value for minor, key, value in later if since(call, minor)}
     if since(call, 47):

@@ -61,6 +61,7 @@ def _object_entry(entry: Object | str, owners: dict[str, str]) -> Json:
         "last_modified": timestamp(entry.modified_at, _LISTED_TIME),
         "sha256": entry.blob.sha256,
         "owner": owners[entry.owner_id],
+        **({"tlp": entry.labels[-1].tlp} if entry.labels else {}),
     }
 
 
@@ -94,8 +95,7 @@ async def update_account(call: Call, project_id: str) -> web.Response:
 
 @routes.add("PUT", CONTAINER, "container.create")
 async def create_container(call: Call, project_id: str, container: str) -> web.Response:
-    await headers.refuse_unsupported(call, project_id)
-    changes = headers.metadata_changes(call, "container")
+    changes = await headers.container_changes(call, project_id)
     return empty(
         201 if await containers.create(call.context, project_id, container, changes) else 202
     )
@@ -111,14 +111,15 @@ async def show_container(call: Call, project_id: str, container: str) -> web.Res
         "X-Timestamp": headers.x_timestamp(view.container.created_at),
         "Last-Modified": http_date(view.container.created_at),
     }
+    if writers := view.container.writers:
+        answer["X-Container-Write"] = ",".join(view.owners.get(id, id) for id in writers)
     entries = [_object_entry(entry, view.owners) for entry in view.listing]
     return listings.render(call, "container", container, entries, answer)
 
 
 @routes.add("POST", CONTAINER, "container.update")
 async def update_container(call: Call, project_id: str, container: str) -> web.Response:
-    await headers.refuse_unsupported(call, project_id)
-    changes = headers.metadata_changes(call, "container")
+    changes = await headers.container_changes(call, project_id)
     await containers.update(call.context, project_id, container, changes)
     return empty()
 

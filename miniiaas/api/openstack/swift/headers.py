@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 
 from miniiaas.api.call import Call
-from services.errors import unsupported
+from services import limits
+from services.errors import invalid, unsupported
 from services.objects import containers
 
 # In a sid project these are forbidden, and elsewhere merely not supported.
 _PUBLISHING = {
-    "container ACLs": ("X-Container-Read", "X-Container-Write", "X-Account-Access-Control"),
+    "account ACLs": ("X-Account-Access-Control",),
     "temporary URLs": tuple(
         f"X-{level}-Meta-Temp-URL-Key{n}" for level in ("Account", "Container") for n in ("", "-2")
     ),
@@ -21,7 +22,6 @@ _UNSUPPORTED = {
     "expiring objects": ("X-Delete-At", "X-Delete-After"),
     "large objects in segments": ("X-Object-Manifest",),
     "symbolic links": ("X-Symlink-Target",),
-    "labels": ("X-Object-Tlp",),
 }
 
 
@@ -50,6 +50,30 @@ def metadata_changes(call: Call, level: str) -> dict[str, str]:
         elif name.startswith(removing):
             changes[name.removeprefix(removing)] = ""
     return changes
+
+
+def listed(call: Call, name: str) -> list[str] | None:
+    if (value := call.header(name)) is None:
+        return [] if name.replace("X-", "X-Remove-", 1) in call.request.headers else None
+    entries = [entry.strip() for entry in value.split(",") if entry.strip()]
+    if len(entries) > limits.NAMED_USERS:
+        raise invalid(f"{name} may name at most {limits.NAMED_USERS} users.")
+    return entries
+
+
+async def container_changes(call: Call, project_id: str) -> containers.Changes:
+    """An ACL entry is a user, or `*`; either may follow this project's id or `*`, and a colon."""
+    await refuse_unsupported(call, project_id)
+    acls = [listed(call, f"X-Container-{right}") for right in ("Write", "Read")]
+    if any(entry.startswith(".r") for acl in acls for entry in acl or []):
+        await containers.refuse_publishing(
+            call.context, project_id, "referrers in X-Container-Read"
+        )
+    writers, readers = (
+        acl and [entry.removeprefix(f"{project_id}:").removeprefix("*:") for entry in acl]
+        for acl in acls
+    )
+    return containers.Changes(metadata_changes(call, "container"), writers, readers or ())
 
 
 def metadata_headers(level: str, metadata: Mapping[str, str]) -> dict[str, str]:

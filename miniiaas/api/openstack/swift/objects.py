@@ -12,7 +12,7 @@ from miniiaas.api.downloads import http_date
 from miniiaas.api.openstack.swift import headers
 from miniiaas.api.openstack.swift.containers import CONTAINER
 from miniiaas.api.routes import STREAM, Routes
-from services import limits
+from services import labelling, limits
 from services.errors import PreconditionError, invalid, unsupported
 from services.objects import objects
 from services.objects.objects import Address, Description, Expected, ObjectView
@@ -31,7 +31,9 @@ def _description(call: Call, fallback_type: str) -> Description:
     for name, value in kept.items():
         limits.text(value, limits.HEADER_BYTES, name)
     content_type = kept.pop("Content-Type", fallback_type)
-    return Description(content_type, kept, headers.metadata_changes(call, "object"))
+    tlp, readers = call.header("X-Object-Tlp"), headers.listed(call, "X-Object-Tlp-Readers")
+    label = labelling.wanted(tlp or None, readers)
+    return Description(content_type, kept, headers.metadata_changes(call, "object"), label)
 
 
 def _identifying(view: ObjectView) -> dict[str, str]:
@@ -40,6 +42,7 @@ def _identifying(view: ObjectView) -> dict[str, str]:
         "Last-Modified": http_date(view.object.modified_at),
         "X-Object-Owner": view.owner,
         "X-Object-Sha256": view.object.blob.sha256,
+        **({"X-Object-Tlp": view.object.labels[-1].tlp} if view.object.labels else {}),
     }
 
 

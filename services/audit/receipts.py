@@ -1,0 +1,120 @@
+"""Receipts: the cloud's signed statement that a sid project is gone, and of what went with it.
+
+One is begun when access ends, takes stock before the rows go, and is signed when nothing is left.
+It holds no name.
+"""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from services.audit import reading, signing
+from services.audit.signing import Document
+from services.audit.trail import Subject
+from services.cloud import Cloud
+from services.identity import facts
+from services.operation import Op, Work, reads
+from sid import identity, visibility
+from sid.facts import ADMIN, Project
+from storage import events, objects
+from storage.compute import IMAGES, SERVERS
+from storage.database import Tx
+from storage.events import EVENTS, RECEIPTS, Receipt
+
+
+@dataclass(frozen=True, slots=True)
+class Mandate:
+    """On whose word something is done."""
+
+    cause: str  # the action
+    approver_ids: list[str]  # who asked comes first
+
+
+def begin(work: Work, project: Project, mandate: Mandate) -> None:
+    admins = [id for id, role in facts.roles_in(work.tx, project).items() if role == ADMIN]
+    document = {
+        "project_id": project.id,
+        "sid_id": project.domain,
+        "kind": project.kind.value,
+        "organizations": sorted(project.organizations),
+        "cause": mandate.cause,
+        "asked_by": mandate.approver_ids[0],
+        "approved_by": mandate.approver_ids,
+        "access_ended_at": signing.timestamp(work.now),
+    }
+    RECEIPTS.insert(work.tx, Receipt(project.id, project.domain, admins, document))
+
+
+async def take_stock(cloud: Cloud, project_id: str) -> None:
+    """Nothing in the project changes any more, so a reader can count it at leisure."""
+
+    def counted(tx: Tx) -> Receipt | None:
+        receipt = RECEIPTS.get(tx, project_id)
+        if receipt is None or "counts" in receipt.document:
+            return None
+        return replace(receipt, document=receipt.document | _stock(tx, project_id))
+
+    if receipt := await cloud.db.read(counted):
+        await cloud.db.write(lambda tx: RECEIPTS.put(tx, receipt))
+
+
+def _stock(tx: Tx, project_id: str) -> Document:
+    totals = objects.totals(tx, project_id)
+    images = IMAGES.find(tx, project_id=project_id)
+    disks = [image.blob for image in images if image.blob]
+    left = [e for e in EVENTS.find(tx, chain_id=project_id, action="copy.out") if not e.denial]
+    failed = {
+        e.details["job_id"] for e in EVENTS.find(tx, chain_id=project_id, action="copy.failed")
+    }
+    return {
+        "counts": {
+            "containers": totals.containers,
+            "objects": totals.objects,
+            "images": len(images),
+            "servers": len(SERVERS.find(tx, project_id=project_id)),
+            "bytes": totals.bytes + sum(disk.size for disk in disks),
+        },
+        "sha256": sorted([*objects.hashes(tx, project_id), *(disk.sha256 for disk in disks)]),
+        "copies_out": [
+            {
+                "event_id": event.id,
+                "time": signing.timestamp(event.time),
+                "actor_id": event.actor_id,
+            }
+            | {key: event.details[key] for key in ("type", "sha256", "other_project_id")}
+            for event in left
+            if event.details["job_id"] not in failed
+        ],
+    }
+
+
+def sign(work: Work, target_id: str) -> None:
+    """Those of a project, or of a whole sid, that has just been destroyed."""
+    tx = work.tx
+    for receipt in RECEIPTS.find(tx, project_id=target_id) + RECEIPTS.find(tx, sid_id=target_id):
+        if "signature" in receipt.document:
+            continue
+        work.record(Subject(receipt.sid_id, receipt.project_id), "project.destroyed")
+        length, last = events.head(tx, receipt.project_id) or (0, None)
+        end = {
+            "destroyed_at": signing.timestamp(work.now),
+            "trail": {"length": length, "hash": last},
+        }
+        signed = signing.signed(work.cloud.keys, "receipt", receipt.document | end)
+        RECEIPTS.put(tx, replace(receipt, document=signed))
+
+
+@reads("receipt.list")
+def search(op: Op, sid_id: str | None, project_id: str | None) -> list[Document]:
+    op.require(identity.anyone(op.caller))
+    found = [
+        receipt.document
+        for receipt in RECEIPTS.search(op.tx, sid_id=sid_id, project_id=project_id)
+        if "signature" in receipt.document
+        and visibility.sees_receipt(
+            op.caller,
+            reading.former_project(op, receipt.project_id, receipt.sid_id),
+            receipt.admin_ids,
+        )
+    ]
+    return sorted(found, key=lambda document: document["destroyed_at"])

@@ -1,0 +1,33 @@
+"""Turns the passing of time into commits: grants, proposals and sips expire.
+
+Every request catches up first, so nothing works a moment too long; a clock does the same for open
+transfers; and so does a start, for whatever fell due while the cloud was down.
+"""
+
+from services.audit.receipts import Mandate
+from services.audit.trail import Subject
+from services.cloud import Cloud
+from services.operation import Work, work
+from services.sharing import destruction, people, proposals
+from storage import sids
+from storage.identity import PROJECTS
+
+
+async def catch_up(cloud: Cloud) -> None:
+    if cloud.alarm.at <= cloud.clock():
+        async with cloud.alarm.ringing:
+            if cloud.alarm.at <= cloud.clock():
+                await work(cloud, _expire)
+
+
+def _expire(work: Work) -> None:
+    members, lapsed, expiries = sids.due(work.tx, work.now)
+    people.expel(work, members, "member.expire")
+    for proposal in lapsed:
+        proposals.close(work, proposal, "expired")
+    for expiry in expiries:
+        row = PROJECTS.one(work.tx, expiry.project_id)
+        work.record(Subject(row.domain_id, row.id), "sip.expire")
+        destruction.destroy_project(work, row, Mandate("sip.expire", expiry.approver_ids))
+    following = sids.next_due(work.tx)
+    work.tx.after_commit(lambda: setattr(work.cloud.alarm, "at", following))

@@ -116,7 +116,7 @@ def _record(
         sha256=item.sha256,
         other_project_id=there.id if visibility.named_in_trail(there, here) else None,
         item_id=item.destination.get("id"),
-        parent_id=item.source.get("id"),
+        parent_id=item.source.get("id") if action == "copy.out" or there.in_sid else None,
         tlp=item.tlp,
     )
 

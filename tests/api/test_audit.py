@@ -114,8 +114,11 @@ def test_the_trail_pages_and_outlives_its_sid(world):
     assert world.events(sid_id=world.sid["id"], marker=whole[1]["id"], limit=2) == whole[2:4]
     world.operator.delete(f"/v3/sids/{world.sid['id']}").expect(204)
     after = world.events()
-    assert [event["id"] for event in after[:-1]] == [event["id"] for event in whole]
-    assert told(after[-1:]) == [("admin@Default", "sid.delete", None)]
+    assert [event["hash"] for event in after[: len(whole)]] == [event["hash"] for event in whole]
+    assert told(after[len(whole) :]) == [
+        ("admin@Default", "sid.delete", None),
+        *[(None, "project.destroyed", None)] * 3,
+    ]
     assert any(event["names"] for event in whole)
     assert not any(event["names"] for event in after)
 

@@ -1,6 +1,7 @@
 import asyncio
 import hashlib
 from contextlib import asynccontextmanager
+from unittest.mock import ANY
 
 import pytest
 
@@ -29,7 +30,7 @@ def names(client, container):
 def test_a_copy_is_the_copiers_own_and_moves_no_bytes(world, server, home, sip):
     before = blobs(server)
     copy = sip.copy_from(home, "object", LOG, {"container": "evidence"}).expect(201).json["copy"]
-    assert copy["destination"] == {"container": "evidence", "name": "auth.log"}
+    assert copy["destination"] == {"container": "evidence", "name": "auth.log", "id": ANY}
     assert blobs(server) == before
 
     theirs = world.saws.analyst.in_project(world.sip)

@@ -215,7 +215,7 @@ def test_each_part_is_in_the_trail_and_no_original_is(world, home, sip, guests):
     copy = sip.copy_from(home, "environment", {"servers": [guests["db"]]}).expect(201).json["copy"]
     events = world.events(world.saws)
     arrived = [event["details"] for event in events if event["action"] == "copy.in"]
-    assert [(one["copy_id"], one["type"], one["id"]) for one in arrived] == [
+    assert [(one["copy_id"], one["type"], one["item_id"]) for one in arrived] == [
         (copy["id"], item["type"], item["destination"]["id"]) for item in copy["items"]
     ]
     (disk,) = [event["details"] for event in events if event["action"] == "image.capture"]

@@ -1,6 +1,9 @@
 """Organizations, a sid and a sip, made over HTTP on first use."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cached_property
 from urllib.parse import quote
 
@@ -149,9 +152,9 @@ class World:
     def acme(self):
         return Organization(self, "ACME")
 
-    def form_sid(self, name, proposer, *others):
+    def form_sid(self, name, proposer, *others, **fields):
         members = {organization.name: None for organization in (proposer, *others)}
-        sid = proposer.admin.home.create("sid", name=name, sid_members=members)
+        sid = proposer.admin.home.create("sid", name=name, sid_members=members, **fields)
         for other in others:
             sid = other.admin.home.post(f"/v3/sids/{sid['id']}/accept").expect(200).json["sid"]
         return sid
@@ -193,3 +196,20 @@ def ended(client, job):
     path = f"/v3/jobs/{job['id']}"
     eventually(lambda: client.get(path).json["job"]["status"] != "running", 180)
     return client.get(path).json["job"]
+
+
+def in_seconds(server, seconds):
+    """That much later than the server's own clock."""
+    return datetime.fromtimestamp(server.cloud.clock() + seconds, UTC).isoformat()
+
+
+def at_once(*requests):
+    """The answers to requests that are all let go at the same moment."""
+    ready = threading.Barrier(len(requests))
+
+    def send(request):
+        ready.wait(30)
+        return request()
+
+    with ThreadPoolExecutor(len(requests)) as pool:
+        return list(pool.map(send, requests))

@@ -13,9 +13,10 @@ class Case:
     path: str
     statuses: dict  # by column
     extras: list  # lines: headers, and a body
+    after: tuple = ()  # a caller, a method and a path: the request that sets the scene
 
     def __str__(self):
-        return f"{self.method} {self.path}"
+        return f"{self.method} {self.path}" + (f" after {self.after[2]}" if self.after else "")
 
     @property
     def allowed(self):
@@ -42,13 +43,17 @@ def _spelled_out(text):
 def _read(text):
     lines = [line for line in text.splitlines() if line and not line.startswith("#")]
     columns, cases, extras = lines[0].split(), [], []
+    after = ()
     for line in lines[1:]:
+        if line.startswith("["):
+            after = tuple(line.strip("[]").split())
+            continue
         if line.startswith(" "):
             extras.append(line.strip())
             continue
         *cells, request = line.split(maxsplit=len(columns))
         statuses, extras = dict(zip(columns, map(int, cells), strict=True)), []
-        cases += [Case(*one.split(), statuses, extras) for one in _spelled_out(request)]
+        cases += [Case(*one.split(), statuses, extras, after) for one in _spelled_out(request)]
     return cases
 
 

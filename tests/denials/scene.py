@@ -3,6 +3,7 @@
 import shutil
 from contextlib import ExitStack, closing
 from itertools import product
+from string import Template
 
 from tests.denials.stored import Stored
 from tests.support.client import Client
@@ -15,12 +16,12 @@ IN_THE_SIP = {
     *("network", "network_name", "subnet", "port", "router", "firewall", "rule"),
     *("bare_network", "spare_subnet", "routed_subnet", "bare_router", "spare_firewall"),
 }
-IN_THE_SID = {"sid", "sid_name", "proposal", "core", "sip", *IN_THE_SIP}
+IN_THE_SID = {"sid", "sid_name", "proposal", "amendment", "core", "sip", "ended_sip", *IN_THE_SIP}
 # What each column may not learn. The cloud admin knows projects by id, to set their quotas.
 HIDDEN = {
     **dict.fromkeys(("out", "adm", "ex"), IN_THE_SID),
-    "left": {"proposal", "sip", *IN_THE_SIP},
-    "op": IN_THE_SIP,
+    "left": {"proposal", "sip", "ended_sip", *IN_THE_SIP},
+    "op": {"amendment", *IN_THE_SIP},
 }
 
 
@@ -31,19 +32,23 @@ class Scene:
         with ThreadServer(folder / "template") as server:
             world = World(server)
             self._people(world)
+            self._decisions(world)
             self._contents(world)
             self._networks(world)
             self._records(world)
         self.reset()
 
-    def reset(self):
+    def reset(self, after=()):
         self.close()
         shutil.rmtree(self.folder / "data", ignore_errors=True)
         shutil.copytree(self.folder / "template", self.folder / "data")
         self.server = self._running.enter_context(ThreadServer(self.folder / "data"))
         self.stored = self._running.enter_context(closing(Stored(self.server)))
+        if after:
+            caller, method, path = after
+            self.client(caller).request(method, Template(path).substitute(self.things)).ok()
         self.stored.settle()
-        self.pristine = self.stored.everything()
+        self.after, self.pristine = after, self.stored.everything()
 
     def close(self):
         self._running.close()
@@ -96,6 +101,14 @@ class Scene:
             "owners_sip_token": self.tokens["own"],
             "owners_home_token": cps.analyst.at_work.token,
         }
+
+    def _decisions(self, world):
+        things, seat = self.things, world.seat(world.saws)
+        change = {"sid": {"charter": {"expert_export": True}}}
+        answer = seat.patch(f"/v3/sids/{things['sid']}", change).expect(202)
+        things["amendment"] = answer.json["proposal"]["id"]
+        things["ended_sip"] = seat.create("sip", name="ended", sip_members={"CPS": None})["id"]
+        seat.delete(f"/v3/sips/{things['ended_sip']}").expect(204)
 
     def _contents(self, world):
         things, owner = self.things, world.cps.analyst.in_project(world.sip)

@@ -26,6 +26,7 @@ def test_these_routes_and_no_others_are_public():
     assert named(route for route in ROUTES if route.public) == {
         "POST /v3/auth/tokens",
         "POST /v3/users/{user_id}/password",
+        "GET /v3/signing-key",
         *(f"GET {path}" for path in ("/compute", "/compute/v2.1", "/image", "/image/versions")),
         *(f"GET /network{path}" for path in ("", "/v2.0/extensions", "/v2.0/extensions/{alias}")),
         "GET /compute/console",  # its ticket is its credential
@@ -47,15 +48,14 @@ def shared_scene(tmp_path_factory):
 
 @pytest.fixture
 def scene(shared_scene, caplog):
-    restore(shared_scene)
     yield shared_scene
     errors = [record for record in caplog.get_records("call") if record.levelno >= logging.ERROR]
     assert errors == []
 
 
-def restore(scene):
-    if scene.stored.everything() != scene.pristine:
-        scene.reset()
+def restore(scene, after=()):
+    if scene.after != after or scene.stored.everything() != scene.pristine:
+        scene.reset(after)
 
 
 def said(answer):
@@ -72,7 +72,7 @@ def check_secrecy(scene, case, caller, answer):
         assert f"${name}" in asked or things[name] not in said(answer), f"{caller} learns {name}"
 
     missing = {name: things[name][::-1] for name in HIDDEN[caller] if f"${name}" in asked}
-    if missing and (answer.status >= 400 or case.method == "GET"):
+    if missing and (answer.status >= 400 or case.method == "GET" or case.path == "/v3/why"):
         otherwise = said(case.send(scene.client(caller), things | missing))
         for name, absent in missing.items():
             otherwise = otherwise.replace(absent, things[name])
@@ -89,13 +89,14 @@ def test_each_caller_is_answered_as_the_matrix_says(scene, case):
         if caller in HIDDEN:
             check_secrecy(scene, case, caller, answer)
 
+    restore(scene, case.after)
     for caller in expected:
         if caller not in case.allowed:
             ask(caller)
     changed = scene.stored.everything() != scene.pristine
     for caller in case.allowed:
         if case.method not in ("GET", "HEAD"):
-            restore(scene)
+            restore(scene, case.after)
         ask(caller)
 
     assert answered == expected
@@ -104,8 +105,9 @@ def test_each_caller_is_answered_as_the_matrix_says(scene, case):
 
 def test_what_is_hidden_from_others_does_show_to_members(scene):
     """Or finding it in nobody else's answers would prove nothing."""
+    restore(scene)
     reads = [case for case in CASES if case.method == "GET"]
     answers = [case.send(scene.client("own"), scene.things) for case in reads]
-    answers.append(scene.client("home").get("/v3/sids"))
+    answers += [scene.client("home").get(f"/v3/{all}") for all in ("sids", "proposals", "receipts")]
     shown = "".join(said(answer) for answer in answers if answer.status == 200)
     assert {name for name in IN_THE_SID if scene.things[name] not in shown} == set()

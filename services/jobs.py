@@ -35,6 +35,8 @@ class Plan:
     steps: Sequence[Callable[["Cloud", Job], Awaitable[None]]]
     # Given the cause of a failure. Without it there is no way back, and the job is tried for ever.
     undo: Callable[["Cloud", Job, str], Awaitable[None]] | None = None
+    urgent: bool = False  # it cancels the earlier jobs on its target that give way
+    gives_way: bool = False
 
 
 @dataclass(slots=True)
@@ -65,7 +67,7 @@ class Jobs:
     def launch(self, job: Job) -> None:
         if self._closing:
             return
-        task = asyncio.create_task(self._run(job, self._tasks_on(job.targets)))
+        task = asyncio.create_task(self._run(job, self._on(job.targets)))
         self._running[job.id] = (job, task)
         task.add_done_callback(lambda _: self._running.pop(job.id))
         task.add_done_callback(lambda _: self.progress.pop(job.id, None))
@@ -81,11 +83,13 @@ class Jobs:
 
     async def cancel(self, target_ids: Collection[str]) -> None:
         """Stop and undo the jobs on these targets, which are about to be destroyed."""
-        jobs = self._on(target_ids)
-        await stop(self._tasks_on(target_ids))
+        await self._cancel(self._on(target_ids))
+
+    async def _cancel(self, jobs: list[Job]) -> None:
+        await stop(self._tasks(jobs))
         for job in jobs:
             if (await self.wait(job, 0)).status == RUNNING:
-                await self._fail(job, "Its project was destroyed.")
+                await self._fail(job, "What it worked on was deleted.")
 
     async def close(self) -> None:
         """Jobs that are cut short stay stored as running, for the next start."""
@@ -95,12 +99,14 @@ class Jobs:
     def _on(self, target_ids: Collection[str]) -> list[Job]:
         return [job for job, _ in self._running.values() if set(job.targets) & set(target_ids)]
 
-    def _tasks_on(self, target_ids: Collection[str]) -> list[asyncio.Task[None]]:
-        return [self._running[job.id][1] for job in self._on(target_ids)]
+    def _tasks(self, jobs: list[Job]) -> list[asyncio.Task[None]]:
+        return [self._running[job.id][1] for job in jobs if job.id in self._running]
 
-    async def _run(self, job: Job, earlier: list[asyncio.Task[None]]) -> None:
-        if earlier:
-            await asyncio.wait(earlier)
+    async def _run(self, job: Job, earlier: list[Job]) -> None:
+        if self._plans[job.kind].urgent:
+            await self._cancel([one for one in earlier if self._plans[one.kind].gives_way])
+        if tasks := self._tasks(earlier):
+            await asyncio.wait(tasks)
         pause = 0.1
         while True:
             try:

@@ -214,6 +214,6 @@ async def _release(cloud: Cloud, job: Job, cause: str = "") -> None:
 
 
 PLANS = {
-    DISKS: Plan([_capture_disks], undo=_discard_disks),
-    MEMORY: Plan([_capture_memory], undo=_release),
+    DISKS: Plan([_capture_disks], undo=_discard_disks, gives_way=True),
+    MEMORY: Plan([_capture_memory], undo=_release, gives_way=True),
 }

@@ -64,7 +64,7 @@ def settle(work: Work, server_id: str, task: str, **changes: object) -> None:
 
 async def _bring(cloud: Cloud, server: Server, status: str, task: str = "") -> None:
     guest = await guest_of(cloud, server)
-    if status != SHUTOFF:
+    if status != SHUTOFF and task not in ("pause", "unpause"):
         await wiring.wire(cloud, server.project_id)
     if task in ("reboot", "reset"):
         await cloud.driver.reboot(guest, hard=task == "reset")
@@ -160,5 +160,5 @@ PLANS = {
     TRANSITION: Plan([_transition], undo=_mark_failed),
     RESTORE: Plan([_restore], undo=_mark_failed),
     OBSERVE: Plan([_observe], undo=_mark_failed),
-    DELETE: Plan([_delete]),
+    DELETE: Plan([_delete], urgent=True),
 }

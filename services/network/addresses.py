@@ -13,6 +13,7 @@ from services.errors import invalid, unsupported
 from services.network.records import bounded
 from storage.network import Pool, Route, Subnet
 
+BRIDGE_MAC = "02:00:00:00:00:01"  # the DHCP server's, on every network
 PROTOCOLS = {"icmp": 1, "igmp": 2, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "ah": 51, "sctp": 132}
 
 
@@ -39,6 +40,8 @@ def mac(text: str | None) -> str:
     text = text.strip().lower().replace("-", ":")
     if not re.fullmatch(r"[0-9a-f][02468ace](:[0-9a-f]{2}){5}", text) or not text.strip("0:"):
         raise invalid("`mac_address` must be a unicast address such as fa:16:3e:00:00:01.")
+    if text == BRIDGE_MAC:
+        raise invalid("That `mac_address` is the DHCP server's.")
     return text
 
 

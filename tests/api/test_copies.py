@@ -199,6 +199,14 @@ def test_destroying_a_sip_cancels_a_copy_out_of_it(world, home, sip, slow_captur
     assert home.get(SERVERS).json["servers"] == home.get(IMAGES).json["images"] == []
 
 
+def test_deleting_a_server_does_not_wait_for_a_copy_of_it(home, sip, slow_capture):
+    original = home.boot()
+    job = sip.copy_from(home, "server", {"id": original}).expect(202).json["job"]
+    home.delete(f"{SERVERS}/{original}").expect(204)
+    eventually(lambda: home.get(f"{SERVERS}/{original}").status == 404)
+    assert (ended(sip, job)["status"], sip.get(SERVERS).json["servers"]) == ("failed", [])
+
+
 def test_a_long_copy_is_finished_after_a_restart(server, home, sip, slow_capture, monkeypatch):
     answer = sip.copy_from(home, "server", {"id": home.boot()}).expect(202).json
     server.stop()

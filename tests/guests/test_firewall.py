@@ -23,9 +23,24 @@ link.bind((sys.argv[1], 5000))
 link.sendto(b"?", (sys.argv[2], int(sys.argv[3])))
 link.recv(1)
 """
+HEAR = """
+import select, socket
+link = socket.socket(type=socket.SOCK_DGRAM)
+link.bind(("", 5000))
+print(flush=True)
+print("heard" if select.select([link], [], [], 2)[0] else "")
+"""
+PUSH = """
+import socket, sys
+link = socket.socket(type=socket.SOCK_DGRAM)
+link.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+link.bind(("", 53))
+link.sendto(b"!", (sys.argv[1], 5000))
+"""
 ECHO = """
 import socket, sys
 link = socket.socket(type=socket.SOCK_DGRAM)
+link.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
 link.bind(("", int(sys.argv[1])))
 print(flush=True)
 while True:
@@ -81,6 +96,13 @@ class Segment:
     def ip(self, n, *arguments):
         output("ip", "-n", f"{self.host.prefix}-{n}", *arguments)
 
+    def pushes(self, n, other):
+        """Whether a datagram gets through that looks like one more reply to the last question."""
+        waiting = subprocess.Popen(self._python(other, HEAR), stdout=subprocess.PIPE)
+        waiting.stdout.readline()
+        output(*self._python(n, PUSH, f"10.0.0.{other}"))
+        return waiting.communicate()[0].strip() == b"heard"
+
     def reaches(self, n, other, pretending=None):
         command = self._python(n, ASK, f"10.0.0.{pretending or n}", f"10.0.0.{other}", 53)
         return subprocess.run(command, capture_output=True).returncode == 0
@@ -113,6 +135,15 @@ async def test_both_ends_must_allow_it_and_replies_need_no_rule(segment):
     assert (segment.reaches(1, 2), segment.reaches(2, 1)) == (True, False)
     await segment.allow(*OUT)
     assert not segment.reaches(1, 2), "a connection outlived its rule"
+
+
+async def test_replies_stop_too_when_their_rule_is_taken_away(segment):
+    inbound, other = rule(2, "ingress"), rule(1, "egress", protocol="udp", port_min=54, port_max=54)
+    await segment.allow(*OUT, inbound)
+    assert segment.reaches(1, 2)
+    assert segment.pushes(2, 1)
+    await segment.allow(other, inbound)
+    assert not segment.pushes(2, 1)
 
 
 async def test_a_rule_matches_protocol_ports_and_remote(segment):

@@ -1,6 +1,8 @@
 """One real guest's life, and what can go wrong around it."""
 
 import hashlib
+import os
+import signal
 import struct
 import subprocess
 import sys
@@ -55,12 +57,15 @@ def test_a_guest_from_a_compressed_qcow2_is_examined_while_it_runs(
         for marker in (b"only-in-42-memory", b"on-the-42-disk", b"/data/ran"):
             assert files_holding(marker, server.folder, *server.host.sockets()) == []
 
-        guest.type("poweroff -f\n")
+        guest.type("poweroff\n")
         assert guest.read_until("never said") is None
     eventually(lambda: home.settled(id)["status"] == "SHUTOFF", 60, pause=0.25)
     assert server.host.domains() == []
+    for dhcp_server in server.host.processes():
+        os.kill(dhcp_server, signal.SIGKILL)
     lab.act(home, id, "os-start", "ACTIVE")
     with lab.terminal(home, id, boots=2) as guest:
+        assert address["addr"] in guest.run("ip -4 address show eth0")
         assert guest.run("cat /data/ran /data/note") == "once\non-the-42-disk"
     home.delete(f"{SERVERS}/{id}").expect(204)
     eventually(lambda: not server.host.namespaces(), 60)
@@ -71,9 +76,14 @@ def test_guests_outlive_the_server_come_back_after_a_reboot_and_leave_others_alo
     lab, server, tmp_path
 ):
     home = lab.world.cps.analyst.at_work
+    secrets = virsh("secret-list")
     id = lab.create(home, "web", "echo kept >/data/note")
+    eventually(server.host.domains, 60)
+    server.kill()  # while libvirt is still starting it
+    server.start()
     lab.terminal(home, id).close()
     (domain,) = server.host.domains()
+    assert (virsh("secret-list"), domain in virsh("list", "--transient")) == (secrets, True)
     process = virsh("domid", domain)
 
     server.restart()

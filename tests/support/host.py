@@ -39,6 +39,9 @@ class Host:
     def sockets(self):
         return list(Path("/var/cache").glob(f"{self.prefix}*"))
 
+    def logs(self):
+        return list(Path("/var/log/libvirt/qemu").glob(f"{self.prefix}*"))
+
     def processes(self, project_id=""):
         """Those in its namespaces."""
         names = self.namespaces(project_id)
@@ -57,6 +60,8 @@ class Host:
         self.reboot()
         for folder in self.sockets():
             shutil.rmtree(folder)
+        for log in self.logs():
+            log.unlink()
 
 
 def is_running(pid):

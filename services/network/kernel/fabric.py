@@ -14,10 +14,10 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from ipaddress import IPv4Network
 from pathlib import Path
 
+from services.network.addresses import BRIDGE_MAC
 from services.network.kernel import dhcp, firewall
 from services.network.kernel.dhcp import BRIDGE
 from services.network.kernel.firewall import interface_of
@@ -85,7 +85,7 @@ class Fabric:
         if name not in self._applied:
             await _inside(name, "sh", "-ec", _AS_NETWORK)
             if BRIDGE not in await _links(name):
-                bridge = f"link add {BRIDGE} address 02:00:00:00:00:01 type bridge mcast_snooping 0"
+                bridge = f"link add {BRIDGE} address {BRIDGE_MAC} type bridge mcast_snooping 0"
                 await _ip(name, [bridge])
             await _ip(
                 name, [f"address replace {dhcp.ADDRESS}/32 dev {BRIDGE}", f"link set {BRIDGE} up"]
@@ -95,7 +95,8 @@ class Fabric:
             applied.rules = None
             await _inside(name, "nft", "-f", "-", given=rules)
             applied.rules = rules
-        if applied.dhcp != (configuration := dhcp.configuration(network_id, topology)):
+        configuration = dhcp.configuration(network_id, topology)
+        if applied.dhcp != configuration or (configuration and not await _dhcp_servers(name)):
             applied.dhcp = None
             await _stop_dhcp(name)
             if configuration:  # its log would name addresses, so it goes nowhere
@@ -161,18 +162,18 @@ async def _links(name: str) -> set[str]:
     return {link["ifname"] for link in json.loads(await run("ip", "-netns", name, "-json", "link"))}
 
 
+async def _dhcp_servers(name: str) -> list[int]:
+    def is_dnsmasq(pid: str) -> bool:
+        with suppress(FileNotFoundError, ProcessLookupError):
+            return Path("/proc", pid, "comm").read_text() == "dnsmasq\n"
+        return False
+
+    pids = (await run("ip", "netns", "pids", name)).split()
+    return await finish(lambda: [int(pid) for pid in pids if is_dnsmasq(pid)])
+
+
 async def _stop_dhcp(name: str) -> None:
-    def stop(pids: list[str]) -> bool:
-        found = False
+    while pids := await _dhcp_servers(name):  # until it has gone, and let go of its port
         for pid in pids:
-            with suppress(FileNotFoundError, ProcessLookupError):
-                if Path("/proc", pid, "comm").read_text() == "dnsmasq\n":
-                    os.kill(int(pid), signal.SIGKILL)
-                    found = True
-        return found
-
-    async def stopping() -> bool:
-        return await finish(partial(stop, (await run("ip", "netns", "pids", name)).split()))
-
-    while await stopping():  # until it has left the namespace, and let go of its port
-        continue
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)

@@ -1,8 +1,9 @@
 """The nftables rules inside a network's namespace and a router's.
 
 A bridge's chains know which port a frame came from but, on many kernels, nothing of connections.
-So bridged IP also passes the inet family, which marks replies; the bridge's chains then judge the
-rest by the rules. A rule that is taken away thus also stops the connections that it had let in.
+So bridged IP also passes the inet family, which marks replies. The bridge's chains then judge every
+packet by the rules, a reply by the rule that would allow its connection. So a rule that is taken
+away stops its connections at once, both ways.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from services.network import addresses
 from storage.network import Port, Rule, Topology
 
-_REPLY = 1
+_REPLY, _RELATED = 1, 2  # marks; the second is an ICMP error about a connection
 
 # A router forwards, and answers a ping. Nothing listens there.
 ROUTER = """
@@ -54,7 +55,7 @@ table inet network {{
     chain forward {{
         type filter hook forward priority 0
         ct direction reply meta mark set {_REPLY}
-        ct state related meta mark set {_REPLY}
+        ct state related meta mark set {_RELATED}
     }}
 }}
 table bridge ports {{
@@ -84,17 +85,21 @@ def _chains(port: Port, topology: Topology) -> Iterator[str]:
         "drop",
     )
     rules = [r for r in topology.rules if r.group_id in port.group_ids and r.ethertype == "IPv4"]
-    replies = {"egress": "", "ingress": f"ether type ip ip daddr {own_or_none}"}
-    for direction, only in replies.items():
-        matches = [_match(rule, topology) for rule in rules if rule.direction == direction]
-        allowed = [f"meta mark {_REPLY} {only}", *filter(None, matches)]
-        yield _chain(f"{direction}_{name}", *(f"{match} return" for match in allowed), "drop")
+    for direction, end in (("egress", "saddr"), ("ingress", "daddr")):
+        allowed = [_match(r, topology, reply=r.direction != direction) for r in rules]
+        yield _chain(
+            f"{direction}_{name}",
+            f"meta mark != 0 ether type ip ip {end} != {own_or_none} drop",
+            *([f"meta mark {_RELATED} return"] if rules else []),
+            *(f"{match} return" for match in allowed if match),
+            "drop",
+        )
 
 
-def _match(rule: Rule, topology: Topology) -> str | None:
-    """None for a rule that nothing can match."""
-    words = ["ether type ip"]
-    remote = "ip saddr" if rule.direction == "ingress" else "ip daddr"
+def _match(rule: Rule, topology: Topology, *, reply: bool) -> str | None:
+    """For what the rule allows, or for the replies to that. None if nothing can match."""
+    words = [f"meta mark {_REPLY if reply else 0} ether type ip"]
+    remote = "ip saddr" if (rule.direction == "ingress") != reply else "ip daddr"
     if rule.remote_prefix:
         words.append(f"{remote} {rule.remote_prefix}")
     if rule.remote_group_id:
@@ -105,8 +110,8 @@ def _match(rule: Rule, topology: Topology) -> str | None:
     if number := addresses.protocol_number(rule.protocol):
         words.append(f"ip protocol {number}")
     if number == addresses.PROTOCOLS["icmp"]:
-        fields = {"type": rule.port_min, "code": rule.port_max}
+        fields = {} if reply else {"type": rule.port_min, "code": rule.port_max}
         words += [f"icmp {field} {value}" for field, value in fields.items() if value is not None]
     elif rule.port_min is not None:
-        words.append(f"th dport {rule.port_min}-{rule.port_max}")
+        words.append(f"th {'sport' if reply else 'dport'} {rule.port_min}-{rule.port_max}")
     return " ".join(words)

@@ -53,6 +53,7 @@ def _networks(guest: Guest) -> dict[str, Any]:
     links = []
     networks: list[dict[str, Any]] = []
     name_servers: dict[str, None] = {}
+    routed = next((s for _, subnets in guest.interfaces for s in subnets if s.gateway_ip), None)
     for n, (port, subnets) in enumerate(guest.interfaces):
         links.append({"id": f"link{n}", "type": "phy", "ethernet_mac_address": port.mac})
         for address, subnet in zip(port.addresses, subnets, strict=True):
@@ -61,7 +62,7 @@ def _networks(guest: Guest) -> dict[str, Any]:
                 "link": f"link{n}",
                 "network_id": port.network_id,
             }
-            networks.append(names | _static(address, subnet, default_route=len(networks) == 0))
+            networks.append(names | _static(address, subnet, default_route=subnet is routed))
             name_servers |= dict.fromkeys(subnet.name_servers)
     services = [{"type": "dns", "address": address} for address in name_servers]
     return {"links": links, "networks": networks, "services": services}

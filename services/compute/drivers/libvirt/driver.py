@@ -57,6 +57,8 @@ class Libvirt:
         try:
             if new:
                 await self._create(guest)
+            else:
+                await finish(partial(self._hypervisor.forget, guest.id))
             await self._consoles.attach(
                 guest.project_id, guest.id, self._place(guest.id) / "serial"
             )
@@ -120,12 +122,13 @@ class Libvirt:
 
     @asynccontextmanager
     async def memory(self, guest: Guest) -> AsyncIterator[Capture]:
-        """Through a pipe: the dump is plain text."""
+        """Through a pipe, as it is plain text. The pipe stays, or libvirt might make a file."""
         pipe = self._disks.folder_of(guest.project_id, guest.id) / "memory"
 
         def open_pipe() -> tuple[int, int]:
-            pipe.unlink(missing_ok=True)
-            os.mkfifo(pipe, 0o600)
+            with suppress(FileExistsError):
+                os.mkfifo(pipe, 0o600)
+            os.close(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK))  # fails a dump from before a crash
             # Our own writing end keeps the reader from seeing the end before libvirt has begun.
             return os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), os.open(pipe, os.O_WRONLY)
 
@@ -134,7 +137,6 @@ class Libvirt:
                 self._hypervisor.dump_memory(guest.id, pipe)
             finally:
                 os.close(writing)
-                pipe.unlink(missing_ok=True)
 
         async def content() -> AsyncIterator[bytes]:
             while piece := await reader.read(_PIECE):
@@ -150,10 +152,9 @@ class Libvirt:
         try:
             yield Capture(guest.ram << 20, content())
         finally:
-            with suppress(HostError):  # let it finish: QEMU does not always resume a broken dump
-                async for _ in content():
-                    pass
-            transport.close()
+            transport.close()  # which ends a dump that is no longer wanted
+            with suppress(HostError):
+                await dumping
 
     async def console(self, project_id: str, guest_id: str) -> Console:
         return await self._consoles.of(project_id, guest_id)
@@ -164,6 +165,7 @@ class Libvirt:
 
     async def destroy(self, guest_id: str) -> None:
         await self._kill(guest_id)
+        await finish(partial(self._hypervisor.remove_logs, guest_id))
         await finish(partial(self._disks.remove_guest, guest_id))
 
     async def destroy_project(self, project_id: str) -> None:

@@ -151,14 +151,25 @@ class Hypervisor:
 
     @_explained
     def kill(self, guest_id: str) -> None:
-        """Also removes the definition and the secret, which a crash of ours may have left."""
         with _unless_gone(libvirt.VIR_ERR_OPERATION_INVALID):
             self._domain(guest_id).destroy()
+        self.forget(guest_id)
+
+    @_explained
+    def forget(self, guest_id: str) -> None:
+        """Remove the definition and the secret, which a crash of ours may have left."""
         with _unless_gone(libvirt.VIR_ERR_OPERATION_INVALID):
             self._domain(guest_id).undefine()
         with _unless_gone():
             uuid = definitions.uuid_of(self.name(guest_id))
             self._connection.secretLookupByUUIDString(uuid).undefine()
+
+    def remove_logs(self, guest_id: str) -> None:
+        """libvirt's own, which tell a guest's size, MAC addresses and times."""
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
+        folder = cache / "libvirt/qemu/log" if os.geteuid() else Path("/var/log/libvirt/qemu")
+        for log in folder.glob(f"{self.name(guest_id)}.log*"):
+            log.unlink(missing_ok=True)
 
     @_explained
     def begin_backup(self, guest_id: str, socket: Path, scratch: Path, passphrase: bytes) -> None:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from tests.model.state import HOME, OPERATOR, No, Operation, Project, Sid, User
+from tests.model.proposals import Joint
+from tests.model.state import HOME, OPERATOR, PATIENCE, No, Operation, Project, Sid, User
 
 
 def sight_of_sid(cloud, token, name):
@@ -16,12 +17,18 @@ def sight_of_sid(cloud, token, name):
         yield No.UNINVOLVED if near else No.HIDDEN
 
 
+def may_join(cloud, user, project):
+    of_community = project.kind == "open" and user.organization in project.organizations
+    return of_community and cloud.charter(project)["open_project"] == "self-service"
+
+
 def sight_of_project(cloud, token, name):
     project, user = cloud.projects.get(name), token.user
     if not project or not project.in_sid:
         yield No.HIDDEN
     elif user not in cloud.roster(name):
         near = user.organization in project.organizations and cloud.is_security_admin(user)
+        near = near or may_join(cloud, user, project)
         yield No.UNINVOLVED if near or token == OPERATOR else No.HIDDEN
 
 
@@ -69,7 +76,7 @@ class CreateSid(Operation):
             yield No.NAME_TAKEN
 
     def apply(self, cloud):
-        sid = cloud.sids[self.sid] = Sid(dict(self.seats), set())
+        sid = cloud.sids[self.sid] = Sid(dict(self.seats), set(), cloud.today + PATIENCE)
         if self.by != OPERATOR:
             sid.seats[self.by.user.organization] = self.by.user
             sid.awaited = set(self.seats) - {self.by.user.organization}
@@ -130,10 +137,10 @@ class MakeDefault(Operation):
 
 
 @dataclass
-class DeleteSid(Operation):
+class DeleteSid(Joint):
     sid: str
 
-    def objections(self, cloud):
+    def conditions(self, cloud):
         yield from sight_of_sid(cloud, self.by, self.sid)
         if self.by != OPERATOR:
             yield from seat_of(cloud, self.by, self.sid)
@@ -142,10 +149,20 @@ class DeleteSid(Operation):
                 yield No.UNSEEN_SIP
         if cloud.default_sid == self.sid:
             yield No.IS_DEFAULT
+        if any(project.held for project in cloud.projects_of(self.sid).values()):
+            yield No.HELD
 
-    def apply(self, cloud):
+    def quorums(self, cloud):
+        sips = [name for name, one in cloud.projects_of(self.sid).items() if one.kind == "sip"]
+        level = cloud.sids[self.sid].charter["delete_sid"]
+        return [(level, self.concerned(cloud)), *map(cloud.quorum_to_end, sips)]
+
+    def carry_out(self, cloud):
         for name in cloud.projects_of(self.sid):
-            del cloud.projects[name]
+            cloud.destroy(name)
+        for proposal in cloud.proposals.values():
+            if proposal.sid == self.sid:
+                proposal.sid, proposal.status = None, "gone"
         del cloud.sids[self.sid]
 
 
@@ -174,12 +191,12 @@ class HandOver(Operation):
 
 
 @dataclass
-class CreateSip(Operation):
+class CreateSip(Joint):
     sid: str | None  # None for the default sid, which is asked with a home token
     name: str
     organizations: list | None
 
-    def objections(self, cloud):
+    def conditions(self, cloud):
         sid = self.sid or cloud.default_sid
         for rule in seat_of(cloud, self.by, sid):
             if self.sid or rule is not No.WRONG_SCOPE:
@@ -189,36 +206,55 @@ class CreateSip(Operation):
         if f"{sid}/{self.name}" in cloud.projects:
             yield No.NAME_TAKEN
 
-    def apply(self, cloud):
-        sid = self.sid or cloud.default_sid
-        organizations = {*(self.organizations or cloud.sids[sid].seats), self.by.user.organization}
-        cloud.projects[f"{sid}/{self.name}"] = Project(sid, "sip", organizations)
+    def concerned(self, cloud):
+        named = self.organizations or cloud.sids[self.sid_name(cloud)].seats
+        return {*named, self.by.user.organization} if self.by else set(named)
+
+    def motion(self, cloud):
+        return CreateSip(None, self.sid_name(cloud), self.name, sorted(self.concerned(cloud)))
+
+    def quorums(self, cloud):
+        sid = cloud.sids[self.sid_name(cloud)]
+        return [(sid.charter["create_sip"], self.concerned(cloud) & set(sid.seats))]
+
+    def carry_out(self, cloud):
+        sid = self.sid_name(cloud)
+        cloud.projects[f"{sid}/{self.name}"] = Project(sid, "sip", self.concerned(cloud))
 
 
 @dataclass
-class DeleteSip(Operation):
+class DeleteSip(Joint):
     project: str
 
-    def objections(self, cloud):
+    def conditions(self, cloud):
         yield from admin_of(cloud, self.by, self.project, from_within=False)
         if cloud.projects[self.project].kind != "sip":
             yield No.PERMANENT
+        elif cloud.projects[self.project].held:
+            yield No.HELD
 
-    def apply(self, cloud):
-        del cloud.projects[self.project]
+    def quorums(self, cloud):
+        return [cloud.quorum_to_end(self.project)]
+
+    def carry_out(self, cloud):
+        cloud.destroy(self.project)
 
 
 @dataclass
-class ListExpert(Operation):
+class ListExpert(Joint):
     sid: str
     user: User
 
-    def objections(self, cloud):
+    def conditions(self, cloud):
         yield from seat_of(cloud, self.by, self.sid)
         if self.user.organization in cloud.sids[self.sid].seats:
             yield No.INSIDER
 
-    def apply(self, cloud):
+    def quorums(self, cloud):
+        sid = cloud.sids[self.sid]
+        return [] if self.user in sid.experts else [(sid.charter["add_expert"], set(sid.seats))]
+
+    def carry_out(self, cloud):
         cloud.sids[self.sid].experts.add(self.user)
 
 
@@ -245,7 +281,9 @@ class Grant(Operation):
     role: str
 
     def objections(self, cloud):
-        yield from admin_of(cloud, self.by, self.project, from_within=True)
+        project = cloud.projects.get(self.project)
+        if not (project and self.user == self.by.user and may_join(cloud, self.user, project)):
+            yield from admin_of(cloud, self.by, self.project, from_within=True)
         sid = cloud.sids[cloud.projects[self.project].domain]
         if self.role == "admin":
             yield No.GRANTS_ADMIN
@@ -255,8 +293,12 @@ class Grant(Operation):
             yield No.FOREIGN_USER
 
 
+@dataclass
 class AddUser(Grant):
+    until: int | None = None
+
     def objections(self, cloud):
+        yield from cloud.in_future(self.until)
         yield from super().objections(cloud)
         project = cloud.projects[self.project]
         if project.kind == "open" and cloud.is_expert(self.user, project):
@@ -264,6 +306,7 @@ class AddUser(Grant):
 
     def apply(self, cloud):
         cloud.projects[self.project].members[self.user] = self.role
+        cloud.projects[self.project].members_until[self.user] = self.until
 
 
 class RemoveUser(Grant):
@@ -281,6 +324,14 @@ class AddExpert(AddUser):
 
 
 class RemoveExpert(RemoveUser):
+    """Likewise."""
+
+
+class Join(AddUser):
+    """The same request, aimed at oneself and the open project."""
+
+
+class Leave(RemoveUser):
     """Likewise."""
 
 

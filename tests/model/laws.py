@@ -2,6 +2,7 @@
 
 from hashlib import sha256
 
+from tests.model.labels import strictest
 from tests.model.state import HOME, OPERATOR, USERS, Token
 from tests.support.client import Client
 from tests.support.world import SERVERS
@@ -18,6 +19,7 @@ def sids_agree(cloud, real):
         sid["name"]: (
             sid["status"],
             sid["default"],
+            sid["charter"].pop("approvals") | sid["charter"],
             {home: sid["sid_member_admins"].get(home) for home in sid["sid_members"]},
         )
         for sid in real.read(OPERATOR, "/v3/sids")["sids"]
@@ -26,6 +28,7 @@ def sids_agree(cloud, real):
         name: (
             "pending" if sid.awaited else "active",
             name == cloud.default_sid,
+            sid.charter,
             {home: holder and real.id(holder) for home, holder in sid.seats.items()},
         )
         for name, sid in cloud.sids.items()
@@ -57,6 +60,68 @@ def rosters_agree(cloud, real, dice):
                     assert one["domain_name"] in project.organizations
 
 
+def control_agrees(cloud, real, dice):
+    """A seat sees the proposals in which it has a say, and the holds and expiries of its sips."""
+    for sid in cloud.sids:
+        if not (seats := cloud.seats(sid)):
+            continue
+        seat = Token(dice.choice(seats), sid)
+        home, query = seat.user.organization, f"?sid_id={real.id(sid)}"
+        listed = real.read(seat, f"/v3/proposals{query}")["proposals"]
+        shown = {real.name(one["id"]): one for one in listed}
+        for name, proposal in cloud.proposals.items():
+            if proposal.sid == sid and proposal.status == "pending":
+                assert (name in shown) == (home in proposal.voters(cloud)), name
+        for name, one in shown.items():
+            proposal = cloud.proposals[name]
+            assert one["status"] == proposal.status, (name, one["status"])
+            if proposal.status == "pending":
+                assert set(one["approvals"]) == proposal.approvals, name
+                assert set(one["rejections"]) == proposal.rejections, name
+
+        sips = real.read(seat, f"/v3/sips{query}")["sips"]
+        assert {
+            real.name(one["id"]): (set(one["sip_members"]), one["held"], bool(one["expires_at"]))
+            for one in sips
+        } == {
+            name: (sip.organizations, sip.held, sip.until is not None)
+            for name, sip in cloud.projects_of(sid).items()
+            if sip.kind == "sip" and home in sip.organizations
+        }
+
+
+def witnesses(cloud, name):
+    """Who may ask for the project's receipt. If it is left without organizations, someone must."""
+    if not cloud.projects[name].organizations:
+        return [user for user in USERS if user not in cloud.disabled]
+    return [user for user, role in cloud.roster(name).items() if role == "admin"]
+
+
+def has_receipt(real, name, project, witnesses):
+    """One, signed, which says what went. While all its seats are vacant there is nobody to ask."""
+    if not witnesses:
+        assert (real.id(name),) in real.stored.ask("project_id FROM receipts")
+        return
+    path = f"/v3/receipts?project_id={real.id(name)}"
+    answers = [real.read(Token(user, None), path)["receipts"] for user in witnesses]
+    shown = all if project.organizations else any
+    assert shown(answers), f"the receipt of {name} is not shown"
+    (receipt,) = max(answers, key=len)
+    contents = [one.content for box in project.containers.values() for one in box.objects.values()]
+    assert receipt["signature"]
+    assert (receipt["project_id"], receipt["kind"]) == (real.id(name), project.kind)
+    assert [receipt["counts"][what] for what in ("containers", "objects", "servers")] == [
+        len(project.containers),
+        len(contents),
+        len(project.servers),
+    ]
+    assert set(map(digest, contents)) <= set(receipt["sha256"])
+
+
+def digest(content):
+    return sha256(content.encode()).hexdigest()
+
+
 def reach_agrees(cloud, real, operation, dice):
     """Those involved, and two more, are offered just the projects that the model gives them."""
     for user in (operation.by.user, getattr(operation, "user", None), *dice.sample(USERS, 2)):
@@ -75,9 +140,11 @@ def contents_agree(cloud, real, name, dice):
     for key, container in project.containers.items():
         answer = real.ask(token, "GET", f"{account}/{key}?format=json").expect(200)
         assert answer.headers["X-Container-Owner"] == repr(container.owner)
-        assert {one["name"]: (one["owner"], one["sha256"]) for one in answer.json} == {
-            name: (repr(owner), sha256(content.encode()).hexdigest())
-            for name, (owner, content) in container.objects.items()
+        assert {
+            one["name"]: (one["owner"], one["sha256"], one.get("tlp")) for one in answer.json
+        } == {
+            name: (repr(owner), digest(content), f"TLP:{strictest(labels)}" if labels else None)
+            for name, (owner, content, labels) in container.objects.items()
         }
     servers = real.read(token, f"{SERVERS}/detail")["servers"]
     assert {one["name"]: real.name(one["user_id"]) for one in servers} == project.servers

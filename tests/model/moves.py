@@ -11,8 +11,11 @@ from dataclasses import fields
 from functools import cached_property
 
 from tests.model import administration as a
+from tests.model import control as c
 from tests.model import resources as r
-from tests.model.state import HOME, OPERATOR, ORGANIZATIONS, USERS, No, Token, User
+from tests.model.labels import LEVELS
+from tests.model.proposals import Approve, Reject, Vote
+from tests.model.state import CHARTER, EVERYONE, HOME, OPERATOR, ORGANIZATIONS, USERS, No, Token
 
 SIDS, SIPS = ("north", "south"), ("fire", "flood")
 CONTAINERS, OBJECTS = ("logs", "notes", "tools"), ("a", "b")
@@ -25,29 +28,12 @@ WEIGHTS = {
     **dict.fromkeys([a.AddUser, a.AddExpert], 5),
     **dict.fromkeys([r.Download, r.DeleteContainer, r.DeleteObject, r.CopyServer], 2),
     **dict.fromkeys([r.CreateContainer, r.CreateObject, r.RebootServer, r.DeleteServer], 3),
-    **dict.fromkeys([r.CreateServer, r.CopyObject], 4),
+    **dict.fromkeys([r.CreateServer, r.CopyObject, r.SetLabel], 4),
+    **dict.fromkeys([c.Withdraw, c.Wait, c.PlaceHold, a.Leave], 1),
+    **dict.fromkeys([c.Admit, c.SetExpiry, c.LiftHold, Reject, a.Join], 2),
+    **dict.fromkeys([c.ChangeCharter, r.Share], 3),
+    Approve: 8,
 }
-
-
-def opening(first, second, left_out, outside):
-    """Two sids, and a limited sip in which a user and an expert own things: much to refuse."""
-    one, two, three, four = (User(home, "admin") for home in (first, second, left_out, outside))
-    analyst, expert, sip = User(first, "analyst"), User(outside, "analyst"), "north/fire"
-    seats = {first: one, second: None, left_out: three}
-    yield a.CreateSid(Token(one, HOME), "north", seats)
-    yield a.Decline(Token(two, HOME), "north")
-    yield a.CreateSid(Token(one, HOME), "north", seats)
-    yield a.Accept(Token(two, HOME), "north")
-    yield a.Accept(Token(three, HOME), "north")
-    yield a.CreateSid(OPERATOR, "south", {first: one, second: two, outside: four})
-    yield a.CreateSip(Token(two, "north"), "north", "fire", [first])
-    yield a.AddUser(Token(one, "north"), sip, analyst, "member")
-    yield a.AddUser(Token(one, "south"), "south/core", analyst, "member")
-    yield a.ListExpert(Token(three, "north"), "north", expert)
-    yield a.AddExpert(Token(two, sip), sip, expert, "member")
-    for user, container in ((analyst, "logs"), (expert, "tools")):
-        yield r.CopyObject(Token(user, sip), f"{user.organization}/soc", "logs", "a", container)
-        yield r.CreateServer(Token(user, sip), container)
 
 
 class Moves:
@@ -57,8 +43,8 @@ class Moves:
     def next(self):
         if self.dice.random() < 0.4:
             kinds = self.dice.choices(list(WEIGHTS), WEIGHTS.values(), k=3)
-            return self._newest(kinds * 20, wanted=operator.not_)
-        kinds = [*WEIGHTS, r.CopyObject, r.CopyObject] * 4
+            return self._newest(kinds * 12, wanted=operator.not_)
+        kinds = [*WEIGHTS, r.CopyObject, r.CopyObject] * 3
         return self._newest(self.dice.sample(kinds, len(kinds)), wanted=bool)
 
     def _newest(self, kinds, wanted):
@@ -66,6 +52,8 @@ class Moves:
         for kind in kinds:
             draw = Draw(kind, self.cloud, self.dice, self.made)
             operation = kind(*(getattr(draw, field.name) for field in fields(kind)))
+            if not operation.is_specified(self.cloud):
+                continue
             refusals = tuple(operation.refusals(self.cloud))
             found.setdefault((kind, refusals, situation(operation, self.cloud)), operation)
 
@@ -76,6 +64,8 @@ class Moves:
             dull = refusals == (No.DEAD_TOKEN,)  # it never reaches a rule
             return not wanted(refusals), times + 4 * (len(refusals) + dull)
 
+        if not found:
+            return self.next()
         kind, refusals, _ = case = min(found, key=staleness)
         self.tried.update([case, (kind, refusals), refusals])
         self.made += 1
@@ -85,6 +75,8 @@ class Moves:
 def situation(operation, cloud):
     """What sets two requests of one kind apart: where they act, and how those involved stand."""
     user, scope = operation.by
+    if proposal := cloud.proposals.get(getattr(operation, "proposal", None)):
+        return type(proposal.motion), proposal.status, user.organization in proposal.approvals
     name = scope if isinstance(operation, r.Copy) else getattr(operation, "project", scope)
     if not cloud.role(operation.by) or not (project := cloud.projects.get(name)):
         return None
@@ -126,6 +118,8 @@ class Draw:
             return None
         if self.about(a.CreateSid):
             return self.dice.choice(SIDS)
+        if self.about(Vote):
+            return getattr(self.cloud.proposals.get(self.proposal), "sid", None) or SIDS[0]
         pending = [name for name, sid in self.cloud.sids.items() if sid.awaited]
         return self.mostly((self.about(a.Answer) and pending) or self.cloud.sids, SIDS)
 
@@ -136,7 +130,52 @@ class Draw:
         # The busier a project, the likelier: depth comes from many hands in one place.
         busy = [name for name in shared for _ in range(1 + 3 * len(projects[name].members))]
         gone = [f"{sid}/{sip}" for sid in SIDS for sip in SIPS]
+        if self.about(a.Join, a.Leave):
+            busy = [name for name in shared if projects[name].kind == "open"]
+        elif self.about(c.LiftHold):
+            busy = [name for name in shared if projects[name].held]
         return self.mostly(busy, [*projects, *gone])
+
+    @cached_property
+    def proposal(self):
+        proposals = self.cloud.proposals
+        pending = [name for name in proposals if proposals[name].status == "pending"]
+        return self.mostly(pending, proposals or ["no proposal"])
+
+    @property
+    def term(self):
+        charter = getattr(self.cloud.sids.get(self.sid), "charter", {})
+        key = self.dice.choice(list(CHARTER))
+        return key, self.dice.choice([one for one in CHARTER[key] if one != charter.get(key)])
+
+    @property
+    def newcomer(self):
+        seats = getattr(self.cloud.sids.get(self.sid), "seats", ())
+        return self.mostly([home for home in ORGANIZATIONS if home not in seats], ORGANIZATIONS)
+
+    @property
+    def days(self):
+        return self.dice.choice([1, 3, 7])
+
+    @property
+    def until(self):
+        never = self.dice.random() < (0.25 if self.about(c.SetExpiry) else 0.6)
+        return None if never else self.cloud.today + self.mostly([1, 3, 9], [0])
+
+    @property
+    def writers(self):
+        one = self.mostly(self.cloud.roster(self.project), USERS)
+        return self.dice.choice([[], [EVERYONE], [one], [one]])
+
+    @cached_property
+    def tlp(self):
+        return self.dice.choice([*LEVELS, *LEVELS[-3:]])
+
+    @property
+    def named(self):
+        project = self.cloud.projects.get(self.project)
+        experts = [one for one in self.held("members") if self.cloud.is_expert(one, project)]
+        return experts[: self.dice.randrange(2)] if self.tlp == "AMBER+STRICT" else []
 
     @property
     def domain(self):
@@ -146,18 +185,29 @@ class Draw:
     @cached_property
     def by(self):
         cloud = self.cloud
-        if self.about(a.ChangeAccount):
+        if self.about(c.Wait):
+            return OPERATOR
+        if self.about(a.Join, a.Leave):
+            user = self.mostly(self.held("members") if self.about(a.Leave) else (), USERS)
+            return Token(user, f"{user.organization}/soc")
+        if self.about(Vote):
+            newcomer = getattr(cloud.proposals.get(self.proposal), "newcomer", None)
+            users, scopes = [*cloud.seats(self.sid), *colleagues(newcomer)[:2]], [self.sid, HOME]
+        elif self.about(a.ChangeAccount):
             users, scopes = colleagues(self.user.organization), [HOME]
         elif self.about(a.CreateSid):
             users, scopes = [user for home in self.seats for user in colleagues(home)], [HOME]
         elif self.about(a.Answer, a.HandOver):
             homes = cloud.sids[self.sid].seats if self.sid in cloud.sids else ()
             users, scopes = [user for home in homes for user in colleagues(home)[:2]], [HOME]
-        elif self.about(a.Grant, a.DeleteSip):
+        elif self.about(a.Grant, a.DeleteSip, c.SetExpiry, c.PlaceHold, c.LiftHold):
             roster = cloud.roster(self.project)
             admins = [user for user in roster if roster[user] == "admin"]
-            users, scopes = [*roster, *admins * 3], [self.project, self.domain]
-        elif self.kind.__module__ == a.__name__:
+            users, scopes = (
+                [*roster, *admins * 3] or cloud.seats(self.domain),
+                [self.project, self.domain],
+            )
+        elif self.kind.__module__ != r.__name__:
             users, scopes = cloud.seats(self.sid or cloud.default_sid), [self.sid]
         else:
             users, scopes = cloud.roster(self.project), [self.project]
@@ -199,6 +249,8 @@ class Draw:
             holders = [user for sid in cloud.sids for user in cloud.seats(sid)]
             fallen = [user for user in USERS if not self.standing(user) and user.name != "analyst"]
             return self.mostly(self.dice.choice([holders, fallen]), USERS)
+        if self.about(a.Join, a.Leave):
+            return self.by.user
         if self.about(a.HandOver):
             return self.mostly(colleagues(self.organization), USERS)
         sid = cloud.sids.get(self.domain if self.about(a.Grant) else self.sid)

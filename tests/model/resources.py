@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from tests.model.state import OPERATOR, Container, No, Object, Operation, Token
+from tests.model import labels
+from tests.model.state import EVERYONE, OPERATOR, Container, No, Object, Operation, Token
 
 
 def writer(cloud, token):
@@ -14,6 +15,21 @@ def owner(cloud, token, user):
     yield from writer(cloud, token)
     if not cloud.acts_as(token.user, user, token.scope):
         yield No.NOT_OWNER
+
+
+def unheld(cloud, token):
+    if cloud.projects[token.scope].held:
+        yield No.HELD
+
+
+def contributor(cloud, token, container, name):
+    """The owner may add, replace and delete anything; a writer only what is their own."""
+    if container:
+        author = container.objects[name].owner if name in container.objects else token.user
+        shared = {author, EVERYONE} & set(container.writers)
+        if shared and cloud.acts_as(token.user, author, token.scope):
+            return writer(cloud, token)
+    return owner(cloud, token, container.owner if container else token.user)
 
 
 @dataclass
@@ -46,9 +62,29 @@ class DeleteContainer(OnContainer):
             yield No.ABSENT
         elif container.objects:
             yield No.NOT_EMPTY
+        if container:
+            yield from unheld(cloud, self.by)
 
     def apply(self, cloud):
         del self.containers(cloud)[self.container]
+
+
+@dataclass
+class Share(OnContainer):
+    writers: list
+
+    def is_specified(self, cloud):
+        return self.project in cloud.projects and cloud.projects[self.project].in_sid
+
+    def within(self, cloud, container):
+        yield from owner(cloud, self.by, container.owner if container else self.by.user)
+        if not container:
+            yield No.ABSENT
+        if not set(self.writers) <= {EVERYONE, *cloud.roster(self.project)}:
+            yield No.NOT_A_MEMBER
+
+    def apply(self, cloud):
+        self.containers(cloud)[self.container].writers = self.writers
 
 
 @dataclass
@@ -58,14 +94,18 @@ class OnObject(OnContainer):
     def objects(self, cloud):
         return self.containers(cloud)[self.container].objects
 
-    def owner_of(self, cloud, container):
-        """The container's owner may delete, and so replace, anything in it."""
-        yield from owner(cloud, self.by, container.owner if container else self.by.user)
+    def found(self, cloud):
+        project = cloud.projects.get(self.project)
+        container = project and project.containers.get(self.container)
+        return container and container.objects.get(self.name)
 
 
 class Download(OnObject):
     def within(self, cloud, container):
-        if not container or self.name not in container.objects:
+        if found := self.found(cloud):
+            project = cloud.projects[self.project]
+            yield from labels.reading(cloud, self.by.user, project, found.labels)
+        else:
             yield No.ABSENT
 
 
@@ -74,9 +114,11 @@ class CreateObject(OnObject):
     content: str
 
     def within(self, cloud, container):
-        yield from self.owner_of(cloud, container)
+        yield from contributor(cloud, self.by, container, self.name)
         if not container:
             yield No.ABSENT
+        if self.found(cloud):
+            yield from unheld(cloud, self.by)
 
     def apply(self, cloud):
         self.objects(cloud)[self.name] = Object(self.by.user, self.content)
@@ -84,12 +126,43 @@ class CreateObject(OnObject):
 
 class DeleteObject(OnObject):
     def within(self, cloud, container):
-        yield from self.owner_of(cloud, container)
-        if not container or self.name not in container.objects:
-            yield No.ABSENT
+        yield from contributor(cloud, self.by, container, self.name)
+        yield from unheld(cloud, self.by) if self.found(cloud) else [No.ABSENT]
 
     def apply(self, cloud):
         del self.objects(cloud)[self.name]
+
+
+@dataclass
+class SetLabel(OnObject):
+    tlp: str | None
+    named: list  # the experts who may read AMBER+STRICT
+
+    def is_specified(self, cloud):
+        """The request names no project, and setting a label to what it is goes unmentioned."""
+        found = self.found(cloud)
+        same = found and labels.strictest(found.labels) == self.tlp
+        return self.by.scope == self.project and not same
+
+    def within(self, cloud, container):
+        yield from writer(cloud, self.by)
+        if not (found := self.found(cloud)):
+            yield No.ABSENT
+        elif not (removed := labels.removed(found.labels, self.tlp)):
+            yield from contributor(cloud, self.by, container, self.name)
+        elif not all(self.speaks_for(cloud, label.originator) for label in removed):
+            yield No.NOT_ORIGINATOR
+
+    def speaks_for(self, cloud, originator):
+        user, project = self.by.user, cloud.projects[self.project]
+        sids = [project.domain] if project.in_sid else cloud.sids
+        seat = any(user in cloud.seats(sid) for sid in sids)
+        return user == originator or (seat and user.organization == originator.organization)
+
+    def apply(self, cloud):
+        readers = cloud.roster(self.project) if self.tlp == "RED" else self.named
+        found, wanted = self.found(cloud), labels.Label(self.tlp, self.by.user, frozenset(readers))
+        self.objects(cloud)[self.name] = found._replace(labels=labels.changed(found.labels, wanted))
 
 
 @dataclass
@@ -129,6 +202,11 @@ class RebootServer(OnServer):
 
 
 class DeleteServer(OnServer):
+    def objections(self, cloud):
+        yield from super().objections(cloud)
+        if self.by != OPERATOR and self.server in cloud.projects[self.by.scope].servers:
+            yield from unheld(cloud, self.by)
+
     def apply(self, cloud):
         del cloud.projects[self.project].servers[self.server]
 
@@ -155,7 +233,7 @@ class Copy(Operation):
         elif source.in_sid or target.in_sid:
             if (target if source.in_sid else source).domain != user.organization:
                 yield No.THIRD_ORGANIZATION
-            elif cloud.is_expert(user, source):
+            elif cloud.is_expert(user, source) and not cloud.charter(source)["expert_export"]:
                 yield No.EXPERT_EXPORT
         yield from writer(cloud, self.by)
         yield from self.between(cloud, source, target)
@@ -174,8 +252,12 @@ class CopyObject(Copy):
         found = source.containers.get(self.container)
         if not found or self.name not in found.objects:
             yield No.ABSENT
+        else:
+            stack = found.objects[self.name].labels
+            yield from labels.reading(cloud, self.by.user, source, stack)
+            yield from labels.copying(self.by.user, target, stack)
         if container := target.containers.get(self.into):
-            yield from owner(cloud, self.by, container.owner)
+            yield from contributor(cloud, self.by, container, self.name)
             if self.name in container.objects:
                 yield No.EXISTS
 
@@ -183,7 +265,8 @@ class CopyObject(Copy):
         source, target = self.ends(cloud)
         original = source.containers[self.container].objects[self.name]
         container = target.containers.setdefault(self.into, Container(self.by.user))
-        container.objects[self.name] = Object(self.by.user, original.content)
+        stack = labels.inherited(original.labels, cloud.roster(self.by.scope))
+        container.objects[self.name] = Object(self.by.user, original.content, stack)
 
 
 @dataclass
@@ -192,7 +275,6 @@ class CopyServer(Copy):
     called: str
 
     def between(self, cloud, source, target):
-        yield from writer(cloud, Token(self.by.user, self.source))  # it takes a snapshot there
         if self.server not in source.servers:
             yield No.ABSENT
 

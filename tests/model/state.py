@@ -10,6 +10,14 @@ from typing import NamedTuple
 
 ORGANIZATIONS = ("CPS", "SAWS", "ACME", "Lab")
 HOME, SYSTEM = "home", "system"
+EVERYONE = "*"
+PATIENCE = 7  # days, for a pending sid or a proposal. All times are numbers of days.
+APPROVALS = ("delete_sid", "delete_sip", "create_sip", "add_expert")
+CHARTER = {  # the default comes first
+    **dict.fromkeys(APPROVALS, ("one", "majority", "all")),
+    "open_project": ("admin", "self-service"),
+    "expert_export": (False, True),
+}
 
 
 class User(NamedTuple):
@@ -61,7 +69,20 @@ class No(Enum):
     EXISTS = "a copy overwrites nothing", 409
     THIRD_ORGANIZATION = "copies go between a sid and the user's home", 403
     BETWEEN_SIDS = "no copy goes from one sid to another", 403
-    EXPERT_EXPORT = "an expert takes nothing home", 403
+    EXPERT_EXPORT = "an expert takes nothing home unless the charter says so", 403
+    CLOSED = "the proposal is no longer pending", 409
+    FORGOTTEN = "it is closed, and may no longer be the caller's to see", 403, 404, 409
+    NO_LONGER_ALLOWED = "what was proposed could not be asked for now", 409
+    ALREADY_IN = "the organization is a member", 409
+    LAST_ONE = "the last organization deletes the sid instead", 409
+    PAST = "an expiry lies in the future", 400
+    HELD = "under a hold nothing is deleted or overwritten", 409
+    NOT_THEIR_HOLD = "a hold is lifted by the organization that placed it", 403
+    NOT_A_MEMBER = "a container is shared with members only", 403
+    LABEL_HIDES = "the label does not let the caller read it", 403
+    AMBER_STAYS = "AMBER goes home, to the core project or to a sip", 403
+    RED_STAYS = "RED is copied by its originator alone", 403
+    NOT_ORIGINATOR = "a label is relaxed by its originator, or that organization's seat", 403
 
     @property
     def statuses(self):
@@ -72,18 +93,22 @@ class No(Enum):
 class Sid:
     seats: dict  # organization -> holder, or None
     awaited: set  # the organizations that have yet to accept
+    until: int  # when it lapses, if still pending
     experts: set = field(default_factory=set)
+    charter: dict = field(default_factory=lambda: {key: CHARTER[key][0] for key in CHARTER})
 
 
 class Object(NamedTuple):
     owner: User
     content: str
+    labels: tuple = ()
 
 
 @dataclass
 class Container:
     owner: User
     objects: dict = field(default_factory=dict)
+    writers: list = field(default_factory=list)  # users, or EVERYONE
 
 
 @dataclass
@@ -94,6 +119,18 @@ class Project:
     members: dict = field(default_factory=dict)  # user -> "member" or "reader"
     containers: dict = field(default_factory=dict)
     servers: dict = field(default_factory=dict)  # name -> owner
+    members_until: dict = field(default_factory=dict)
+    until: int | None = None
+    holds: set = field(default_factory=set)  # organizations
+    passed_holds: int = 0  # those of organizations that have withdrawn
+
+    @property
+    def held(self):
+        return bool(self.holds or self.passed_holds)
+
+    def expel(self, organization):
+        for user in [user for user in self.members if user.organization == organization]:
+            del self.members[user]
 
     @property
     def in_sid(self):
@@ -107,7 +144,7 @@ class Cloud:
         self.security_admins = {user for user in USERS if user.name != "analyst"}
         self.disabled = set()
         self.sids, self.default_sid = {}, None
-        self.projects = {}
+        self.projects, self.proposals, self.today = {}, {}, 0
         for home in ORGANIZATIONS:
             staff = [user for user in USERS if user.organization == home or user.name == "analyst"]
             project = Project(home, "ordinary", {home}, dict.fromkeys(staff, "member"))
@@ -117,6 +154,36 @@ class Cloud:
 
     def projects_of(self, sid):
         return {name: project for name, project in self.projects.items() if project.domain == sid}
+
+    def pending(self, sid=None):
+        found = self.proposals.values()
+        return [one for one in found if one.status == "pending" and sid in (None, one.sid)]
+
+    def charter(self, project):
+        return self.sids[project.domain].charter
+
+    def quorum_to_end(self, name):
+        return self.charter(self.projects[name])["delete_sip"], self.projects[name].organizations
+
+    def has_come(self, day):
+        return day is not None and day <= self.today
+
+    def in_future(self, day):
+        if self.has_come(day):
+            yield No.PAST
+
+    def destroy(self, name):
+        del self.projects[name]
+        for proposal in self.proposals.values():
+            if getattr(proposal.motion, "project", None) == name:
+                proposal.moot = True
+                if proposal.status == "pending":
+                    proposal.status = "void"
+
+    def destroy_what_is_due(self):
+        for name, project in list(self.projects.items()):
+            if not project.held and (self.has_come(project.until) or not project.organizations):
+                self.destroy(name)
 
     def is_security_admin(self, user):
         return user in self.security_admins and user not in self.disabled
@@ -154,7 +221,8 @@ class Cloud:
             return True
         if owner in roster or roster.get(user) != "admin":
             return False
-        return user.organization == owner.organization or self.is_expert(owner, project)
+        home = owner.organization
+        return user.organization == home or home not in project.organizations
 
 
 @dataclass
@@ -170,9 +238,15 @@ class Operation:
         found = []
         for rule in self.objections(cloud):
             if rule is No.HIDDEN:
-                return [rule]
+                return [No.PAST, rule] if No.PAST in found else [rule]  # which tells nothing
             found.append(rule)
+        if any(rule.statuses == (403,) for rule in found):  # which comes before a hold
+            found = [rule for rule in found if rule is not No.HELD]
         return list(dict.fromkeys(found))
+
+    def is_specified(self, cloud):
+        """False where the model leaves the outcome open. Such a request is never sent."""
+        return True
 
     def apply(self, cloud):
         """Reads change nothing."""

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from tests.model import administration as a
+from tests.model import control as c
 from tests.model import laws
 from tests.model import resources as r
-from tests.model.moves import WEIGHTS, Moves, opening
+from tests.model.moves import WEIGHTS, Moves
+from tests.model.openings import OPENINGS, Cast
 from tests.model.real import Template
 from tests.model.state import ORGANIZATIONS, Cloud, No
 
@@ -23,8 +25,9 @@ SEEDS = st.integers(0, 2**32)
 class Comparison(RuleBasedStateMachine):
     """Each request goes to the model, to a server, and to its mirror with two names swapped."""
 
-    def __init__(self, template, folder, seen, salt):
+    def __init__(self, template, folder, seen, opening, salt):
         super().__init__()
+        self.opening = opening
         self.template, self.folder, self.seen, self.salt = template, folder, seen, salt
         self.cloud, self.dice, self.servers = Cloud(), random.Random(), ExitStack()
         self.moves = Moves(self.cloud, self.dice)
@@ -38,7 +41,8 @@ class Comparison(RuleBasedStateMachine):
         swapped = self.dice.sample(ORGANIZATIONS, 2)
         self.real = self.servers.enter_context(self.template.copy(self.folder / "real"))
         self.mirror = self.servers.enter_context(self.template.copy(self.folder / "other", swapped))
-        for operation in opening(*self.dice.sample(ORGANIZATIONS, 4)):
+        cast = Cast(*self.dice.sample(ORGANIZATIONS, 4))
+        for operation in (*cast.founding(), *self.opening(cast)):
             self.step(operation)
 
     @rule(seed=SEEDS)
@@ -66,7 +70,8 @@ class Comparison(RuleBasedStateMachine):
 
     def allow(self, operation):
         cloud, real = self.cloud, self.real
-        outside, projects = laws.ordinary_access(real), set(cloud.projects)
+        outside, projects = laws.ordinary_access(real), dict(cloud.projects)
+        witnesses = {name: laws.witnesses(cloud, name) for name in projects}
         keys = real.stored.keys()
         answer = real.send(operation)
         assert 200 <= answer.status < 300, f"{operation}: {answer.text}"
@@ -74,7 +79,9 @@ class Comparison(RuleBasedStateMachine):
 
         if not isinstance(operation, a.ChangeAccount):
             assert laws.ordinary_access(real) == outside, "law 3"
-        destroyed = set(map(real.id, projects - set(cloud.projects)))
+        for name in (gone := projects.keys() - cloud.projects):
+            laws.has_receipt(real, name, projects[name], witnesses[name])
+        destroyed = set(map(real.id, gone))
         assert destroyed <= keys
         assert not destroyed & real.stored.keys(), "law 6"
         assert set(map(real.id, cloud.projects)) <= real.stored.keys()
@@ -89,6 +96,7 @@ class Comparison(RuleBasedStateMachine):
             laws.lost_tokens_are_dead(cloud, real)
             laws.sids_agree(cloud, real)
             laws.rosters_agree(cloud, real, self.dice)
+            laws.control_agrees(cloud, real, self.dice)
             laws.reach_agrees(cloud, real, operation, self.dice)
             laws.contents_agree(cloud, real, self.dice.choice(list(cloud.projects)), self.dice)
         return answer
@@ -98,17 +106,16 @@ def unreached(seen):
     """Each operation must be both allowed and refused, and each rule broken."""
     outcomes = {(kind, bool(refusals)) for kind, refusals in seen}
     broken = {rule for _, refusals in seen for rule in refusals}
-    return {*product(WEIGHTS, (False, True)), *No} - outcomes - broken
+    return {*product(WEIGHTS, (False, True)), *No} - outcomes - broken - {(c.Wait, True)}
 
 
 def test_the_server_does_what_the_model_says(tmp_path):
     template, seen = Template(tmp_path / "template"), Counter()
     # A failure prints its whole sequence. Shrinking one would take minutes.
-    effort = settings(max_examples=5, stateful_step_count=160, phases=[Phase.generate])
-    for salt in range(3):  # one round is nearly always enough
-        run_state_machine_as_test(
-            partial(Comparison, template, tmp_path, seen, salt), settings=effort
-        )
-        if not unreached(seen):
+    effort = settings(max_examples=2, stateful_step_count=120, phases=[Phase.generate])
+    for salt, opening in enumerate(OPENINGS * 3, 1):  # once each is nearly always enough
+        machine = partial(Comparison, template, tmp_path, seen, opening, salt)
+        run_state_machine_as_test(machine, settings=effort)
+        if salt >= len(OPENINGS) and not unreached(seen):
             break
     assert unreached(seen) == set()

@@ -106,7 +106,8 @@ def may_share_with(user: Person | None, project: Project) -> Decision:
 
 def despite_holds(action: str, project: Project) -> Decision:
     """Under a hold nothing is deleted or overwritten, by anyone."""
-    return HELD if project.held and action.endswith((".delete", ".update")) else ALLOW
+    destroys = action.endswith((".delete", ".update", ".remove_interface"))
+    return HELD if project.held and destroys else ALLOW
 
 
 def permits_by_id(caller: Caller, action: str, project: Project, *owners: Person) -> Decision:

@@ -8,6 +8,7 @@ import hashlib
 import re
 import tarfile
 from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 
 from services import labelling, resources
@@ -19,9 +20,11 @@ from services.images import images
 from services.objects import objects
 from services.operation import Context, Op, reads, writes
 from sid import copies
-from sid.facts import Kind, Project
+from sid.facts import READER, Kind, Project
 from storage.compute import IMAGES, SERVERS, Image
 from storage.objects import CONTAINERS, OBJECTS, Object
+
+_Pieces = AsyncGenerator[bytes | memoryview]
 
 _BLOCK = tarfile.BLOCKSIZE
 _AT_ONCE = 200  # custody records, in one transaction
@@ -75,17 +78,24 @@ def _records(op: Op, entries: list[_Entry]) -> list[Document]:
     ]
 
 
-async def export(context: Context) -> AsyncGenerator[bytes | memoryview]:
-    """Its first piece is empty, and comes once the export is allowed."""
-    project, now = await _begin(context), context.cloud.clock()
-    entries, tar = await _entries(context), _Tar(f"evidence-{project.id}", int(now))
-    yield b""
+@asynccontextmanager
+async def export(context: Context) -> AsyncIterator[AsyncIterator[bytes | memoryview]]:
+    async with context.cloud.leases.hold(context.session, READER):
+        project = await _begin(context)
+        async with aclosing(_stream(context, project, await _entries(context))) as pieces:
+            yield pieces
+
+
+async def _stream(context: Context, project: Project, entries: list[_Entry]) -> _Pieces:
+    now = context.cloud.clock()
+    tar = _Tar(f"evidence-{project.id}", int(now))
     yield tar.folder("data")
     manifest, size = "", 0
     for entry in entries:
         if not entry.left_out and isinstance(thing := entry.thing, Object | Image) and thing.blob:
-            async for piece in _payload(context, project, entry, thing, tar):
-                yield piece
+            async with aclosing(_payload(context, project, entry, thing, tar)) as pieces:
+                async for piece in pieces:
+                    yield piece
             if entry.path:
                 manifest += f"{thing.blob.sha256}  {entry.path}\n"
                 size += thing.blob.size
@@ -123,7 +133,7 @@ async def export(context: Context) -> AsyncGenerator[bytes | memoryview]:
 
 async def _payload(
     context: Context, project: Project, entry: _Entry, thing: Object | Image, tar: "_Tar"
-) -> AsyncIterator[bytes | memoryview]:
+) -> _Pieces:
     """Sets the entry's path; or why it is left out, if it was changed since it was listed."""
     address = objects.Address(project.id, entry.container, thing.name or "")
     opened = (

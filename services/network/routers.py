@@ -6,9 +6,11 @@ from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import replace
 
 from services.errors import invalid, missing
+from services.identity import lookup
 from services.network import addresses, networks, ports, records, wiring
 from services.network.records import NETWORK, PORT, ROUTER, SUBNET, Fields, Shown, given_or, in_use
 from services.operation import Op, writes
+from sid import operations
 from storage.jobs import Job
 from storage.network import PORTS, SUBNETS, Port, Route, Router
 
@@ -112,6 +114,7 @@ def _port_for(op: Op, router: Router, attachment: Attachment) -> Port:
 @writes("router.remove_interface")
 def remove_interface(op: Op, id: str, attachment: Attachment) -> tuple[Port, Job]:
     router = ROUTER.find(op, id, "update")
+    op.require(operations.despite_holds(op.action, lookup.project(op, router.project_id)[1]))
     if attachment == Attachment():
         raise invalid("Give `subnet_id` or `port_id`.")
     for port in PORTS.find(op.tx, device_id=id):

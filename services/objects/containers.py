@@ -70,7 +70,17 @@ def show_account(op: Op, project_id: str, window: Window) -> AccountView:
 @writes("account.update")
 def update_account(op: Op, project_id: str, changes: Mapping[str, str]) -> None:
     account = _account(op, project_id)
-    ACCOUNTS.put(op.tx, replace(account, metadata=naming.merged(account.metadata, changes)))
+    metadata = _merged(op, resources.scope_of(op), account.metadata, changes)
+    ACCOUNTS.put(op.tx, replace(account, metadata=metadata))
+
+
+def _merged(
+    op: Op, project: Project, old: dict[str, str], changes: Mapping[str, str]
+) -> dict[str, str]:
+    metadata = naming.merged(old, changes)
+    if not old.items() <= metadata.items():  # more than an addition
+        op.require(operations.despite_holds(op.action, project))
+    return metadata
 
 
 @reads("account.update")
@@ -112,9 +122,7 @@ def update(op: Op, project_id: str, name: str, changes: Changes) -> None:
 
 
 def _change(op: Op, project: Project, container: Container, changes: Changes) -> None:
-    metadata = naming.merged(container.metadata, changes.metadata)
-    if not container.metadata.items() <= metadata.items():
-        op.require(operations.despite_holds("container.update", project))
+    metadata = _merged(op, project, container.metadata, changes.metadata)
     _members(op, project, changes.readers)  # every member reads it anyway
     writers = container.writers
     if changes.writers is not None:

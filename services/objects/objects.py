@@ -213,7 +213,7 @@ def update(op: Op, address: Address, description: Description) -> None:
     Whoever may change its label but nothing else, such as a seat, sends the label alone.
     """
     container, found = find(op, address, "object.show")
-    project = resources.scope_of(op)
+    project = resources.own_project(op)
     owning = resources.in_container(op, op.action, project, container, found.owner_id)
     label_alone = description.label and not (description.metadata or description.headers)
     if not label_alone or (owning and not project.held):

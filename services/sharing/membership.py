@@ -65,7 +65,8 @@ def withdraw(op: Op, sid_id: str) -> list[Job]:
 
 def _may_admit(op: Op, caller: Caller, asked: Arguments) -> Decision:
     sid = sids.find(op, asked["sid_id"])
-    op.details["organization"] = asked["newcomer"]
+    op.details["organization"] = lookup.domain(op, asked["newcomer"])[0].id
+    op.about(sid)
     return administration.seat_in_scope(caller, sid) and membership.admissible(
         sid, asked["newcomer"]
     )

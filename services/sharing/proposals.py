@@ -141,12 +141,15 @@ def _proposing_seat(op: Op, proposal: Proposal) -> Caller:
 def view(op: Op, proposal: Proposal) -> ProposalView:
     tx, asked = op.tx, proposal.arguments
     seats = {seat.organization for seat in SEATS.find(tx, sid_id=proposal.sid_id)}
-    organizations = [
-        id for id in proposal.organizations if id in seats or id == asked.get("newcomer")
-    ]
+    concerned = seats & set(proposal.organizations) if proposal.project_id else seats
+    concerned |= set(filter(None, [asked.get("newcomer")]))
     voted = proposal.approvals | proposal.rejections
+    # If all who were lacking have withdrawn, it waits for any of the rest to approve once more.
+    waiting = sorted(concerned - voted.keys() or concerned) if proposal.status == PENDING else []
     users = {proposal.proposer_id, *voted.values(), asked.get("user_id", proposal.proposer_id)}
-    named = [DOMAINS.get(tx, id) for id in {proposal.sid_id, *proposal.organizations, *voted}]
+    named = [
+        DOMAINS.get(tx, id) for id in {proposal.sid_id, *proposal.organizations, *concerned, *voted}
+    ]
     names = {
         row.id: row.name
         for row in (*named, PROJECTS.get(tx, proposal.project_id))
@@ -156,5 +159,5 @@ def view(op: Op, proposal: Proposal) -> ProposalView:
         proposal,
         names | {id: facts.label(tx, id) for id in users},
         Charter(**SIDS.one(tx, proposal.sid_id).charter),
-        [id for id in organizations if id not in voted and proposal.status == PENDING],
+        waiting,
     )

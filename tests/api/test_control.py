@@ -86,6 +86,15 @@ def test_a_proposal_is_checked_again_and_ends_by_rejection_or_silence(world, ser
     world.seat(world.saws).get(path).expect(200)
 
 
+def test_a_proposal_follows_the_seats_as_they_are_now(world):
+    cps, saws, acme = chartered(world, approvals={"delete_sip": "all"})
+    asked = cps.delete(f"/v3/sips/{world.sip}")
+    vote(saws, asked).expect(200)
+    acme.post(f"/v3/sids/{world.sid['id']}/withdraw").expect(204)
+    assert waiting(saws) == ["incident-7"]
+    assert vote(saws, asked).json["proposal"]["status"] == "done"
+
+
 def test_the_charter_changes_only_with_every_seat(world):
     lab, sip = world.expert.at_work, world.expert.in_project(world.sip)
     sip.upload("c", "o").expect(201)
@@ -155,11 +164,13 @@ def test_under_a_hold_nothing_is_deleted_or_overwritten_by_anyone(world):
     sip, hold = world.cps.analyst.in_project(world.sip), f"/v3/sips/{world.sip}/hold"
     sip.upload("c", "o").expect(201)
     sip.put(sip.path("empty")).expect(201)
+    sip.post(sip.path(), headers={"X-Account-Meta-Case": "one"}).expect(204)
     image, server = sip.image(), sip.boot()
     network = sip.post("/network/v2.0/networks", {"network": {}}).json["network"]["id"]
     attempts = [
         partial(sip.upload, "c", "o"),
         partial(sip.post, sip.path("c", "o")),
+        partial(sip.post, sip.path(), headers={"X-Account-Meta-Case": "another"}),
         partial(sip.delete, sip.path("c", "o")),
         partial(sip.delete, sip.path("empty")),
         partial(sip.delete, f"{IMAGES}/{image}"),

@@ -5,10 +5,13 @@ import hashlib
 import io
 import json
 import tarfile
+from contextlib import closing
 from functools import partial
 
 import bagit
+import pytest
 
+from tests.support.servers import eventually
 from tests.support.world import at_once
 
 
@@ -83,6 +86,19 @@ def test_a_bundle_is_a_valid_bag_of_what_the_caller_may_take(world, tmp_path):
     assert [one["type"] for one in records if "left_out" in one] == ["object"]
     assert records[0]["events"][-1]["action"] == "object.download"
     assert b"for our eyes" in ours.get("/v3/bundle").body
+
+
+def test_a_bundle_is_cut_off_when_its_user_is_removed(world):
+    theirs = world.saws.analyst.in_project(world.sip)
+    theirs.upload("c", "o", bytes(48 * 2**20)).expect(201)
+    with closing(theirs.connect()) as connection:
+        connection.request("GET", "/v3/bundle", headers={"X-Auth-Token": theirs.token})
+        answer = connection.getresponse()
+        assert len(answer.read(2**20)) == 2**20
+        world.seat(world.saws).delete(world.grant_path(world.sip, world.saws.analyst)).expect(204)
+        eventually(lambda: not world.server.cloud.leases._held)
+        with pytest.raises(ConnectionResetError):
+            answer.read()
 
 
 def test_a_receipt_says_what_went_and_what_had_left_to_the_former_admins_alone(world):

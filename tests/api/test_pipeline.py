@@ -67,6 +67,18 @@ def test_no_mangled_body_is_a_server_error(world):
         (nova.post, SERVERS, {"server": boot | {"block_device_mapping_v2": [{"uuid": image}]}}),
         (nova.post, f"{SERVERS}/{server}/action", {"os-getConsoleOutput": {"length": 1}}),
         (nova.post, "/compute/v2.1/os-keypairs", {"keypair": {"name": "k", "public_key": "k"}}),
+        (seat.patch, f"/v3/sips/{world.sip}", {"sip": {"expires_at": "2999-01-01"}}),
+        (seat.put, f"/v3/sips/{world.sip}/hold", {"hold": {"note": "n"}}),
+        (
+            nova.put,
+            "/v3/labels",
+            {"label": {"type": "image", "id": image, "tlp": "amber+strict", "readers": ["r"]}},
+        ),
+        (
+            seat.post,
+            "/v3/why",
+            {"why": {"action": "member.add", "project_id": world.sip, "user_id": "u", "role": "r"}},
+        ),
         (nova.post, IMAGES, {"name": "i", "min_ram": 1, "tags": ["t"], "extra": "x", "size": None}),
         (nova.patch, f"{IMAGES}/{image}", [{"op": "add", "path": "/min_disk", "value": 1}]),
     ]:

@@ -4,7 +4,6 @@ import asyncio
 import csv
 import io
 from collections.abc import AsyncIterator
-from contextlib import aclosing
 from typing import Literal
 
 from aiohttp import web
@@ -125,8 +124,7 @@ async def set_label(call: Call) -> web.Response:
 
 @routes.add("GET", "/v3/bundle", "bundle.export")
 async def export_bundle(call: Call) -> web.StreamResponse:
-    async with aclosing(bundles.export(call.context)) as pieces:
-        await anext(pieces)
+    async with bundles.export(call.context) as pieces:
         return await call.stream(200, {"Content-Type": "application/x-tar"}, pieces)
 
 

@@ -1,6 +1,17 @@
 """The `miniiaas` command. It is thin over the SDK, and loads the server only to serve."""
 
-from miniiaas.cli import compute, forensics, identity, objects, serve, sharing
+from miniiaas.cli import (
+    audit,
+    compute,
+    control,
+    copies,
+    evidence,
+    forensics,
+    identity,
+    objects,
+    serve,
+    sharing,
+)
 from miniiaas.cli.commands import Group
 
 _GROUPS = {
@@ -9,7 +20,14 @@ _GROUPS = {
         "expert": sharing.expert,
         "sip": sharing.sip,
         "member": sharing.member,
-        "copy": sharing.copy,
+        "copy": copies.copy,
+        "proposal": control.proposal,
+    },
+    "Evidence": {
+        "label": evidence.label,
+        "hold": control.hold,
+        "custody": evidence.custody,
+        "receipt": audit.receipt,
     },
     "Resources": {
         "container": objects.containers,
@@ -41,7 +59,11 @@ app.command()(serve.doctor)
 _root.command("whoami")(identity.whoami)
 _root.command("password")(identity.change_password)
 _root.command("console")(forensics.console)
-_root.command("audit")(sharing.audit)
+_root.command("why")(control.why)
+_root.command("audit")(audit.audit)
+_root.command("bundle")(evidence.bundle)
+_root.command("signing-key")(audit.signing_key)
+_root.command("verify")(audit.verify)
 for _panel, _groups in _GROUPS.items():
     for _name, _group in _groups.items():
         app.add_typer(_group.typer, name=_name, rich_help_panel=_panel)

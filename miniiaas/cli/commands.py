@@ -30,6 +30,9 @@ Server = Annotated[str, Argument(metavar="SERVER", help="A name or an id.")]
 InProject = Annotated[
     str | None, Option(help="An id, a name, or DOMAIN/NAME. Default: the configured project")
 ]
+OfSid = Annotated[str | None, Option(help="Only those of this sid.")]
+LEVELS = "CLEAR, GREEN, AMBER, AMBER+STRICT or RED"
+Tlp = Annotated[str | None, Option(metavar="LABEL", help=f"{LEVELS}.")]
 NewName = Annotated[str | None, Option(help="A new name.")]
 Description = Annotated[str | None, Option(metavar="TEXT")]
 Prefix = Annotated[str, Option(help="Only the objects whose names start so.", show_default=False)]

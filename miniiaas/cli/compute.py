@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from miniiaas.cli.commands import Group, Image, InProject, Name, NewName, Overwrite, Server, Yes
+from miniiaas.cli.commands import (
+    Group,
+    Image,
+    InProject,
+    Name,
+    NewName,
+    Overwrite,
+    Server,
+    Tlp,
+    Yes,
+)
 
 if TYPE_CHECKING:
     from miniiaas.cli.run import Run
@@ -28,6 +38,7 @@ def upload_image(
         str | None, Option(help="raw or qcow2. Default: qcow2 for FILE.qcow2, else raw")
     ] = None,
     public: Annotated[bool, Option("--public", help="For all. For the cloud admin.")] = False,
+    tlp: Tlp = None,
     project: InProject = None,
 ) -> None:
     """Make an image of a disk file."""
@@ -37,6 +48,7 @@ def upload_image(
             path,
             disk_format=disk_format or ("qcow2" if path.suffix == ".qcow2" else "raw"),
             visibility="public" if public else "private",
+            tlp=tlp,
             progress=bar,
             project=project,
         )
@@ -63,7 +75,9 @@ def download_image(
 @image.command("list")
 def list_images(run: "Run", project: InProject = None) -> None:
     """List a project's images, and the public ones."""
-    run.table(run.cloud.images.list(project=project), "id name status disk_format size visibility")
+    run.table(
+        run.cloud.images.list(project=project), "id name status disk_format size visibility tlp"
+    )
 
 
 @image.command("show")
@@ -212,7 +226,9 @@ def _interface(given: str) -> str | tuple[str, str]:
 @server.command("list")
 def list_servers(run: "Run", project: InProject = None) -> None:
     """List a project's servers."""
-    run.table(run.cloud.servers.list(project=project), "id name status flavor simulated addresses")
+    run.table(
+        run.cloud.servers.list(project=project), "id name status flavor simulated addresses tlp"
+    )
 
 
 @server.command("show")

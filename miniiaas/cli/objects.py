@@ -5,9 +5,9 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
-from miniiaas.cli.commands import Container, Group, InProject, Name, Overwrite, Prefix, Yes
+from miniiaas.cli.commands import Container, Group, InProject, Name, Overwrite, Prefix, Tlp, Yes
 
 if TYPE_CHECKING:
     from miniiaas.cli.run import Run
@@ -37,6 +37,21 @@ def show_container(run: "Run", container: Container, project: InProject = None) 
     run.show(run.cloud.containers.get(container, project=project))
 
 
+@containers.command("share")
+def share_container(
+    run: "Run",
+    container: Container,
+    users: Annotated[list[str] | None, Argument(metavar="USER")] = None,
+    everyone: Annotated[bool, Option("--all", help="Every member of the project.")] = False,
+    nobody: Annotated[bool, Option("--nobody", help="Stop sharing it.")] = False,
+    project: InProject = None,
+) -> None:
+    """Say which other members may add objects to your container. This replaces the list."""
+    if bool(users) + everyone + nobody != 1:
+        raise BadParameter("Give users, --all or --nobody.")
+    run.show(run.cloud.containers.share(container, users or (), everyone=everyone, project=project))
+
+
 @containers.command("delete")
 def delete_container(
     run: "Run",
@@ -61,6 +76,7 @@ def upload(
     name: Annotated[
         str | None, Option("--as", metavar="NAME", help="For one PATH. Default: its last part")
     ] = None,
+    tlp: Tlp = None,
     project: InProject = None,
 ) -> None:
     """Upload files, and folders with all below them. The container is made if need be."""
@@ -79,12 +95,14 @@ def upload(
     for path, called in zip(paths, names, strict=True):
         with run.progress(called) as bar:
             if not path.is_dir():
-                stored.append(cloud.upload(container, called, path, progress=bar, project=project))
+                stored.append(
+                    cloud.upload(container, called, path, tlp=tlp, progress=bar, project=project)
+                )
                 continue
             prefix = called and f"{called.rstrip('/')}/"
             try:
                 stored += cloud.upload_folder(
-                    container, path, prefix=prefix, progress=bar, project=project
+                    container, path, prefix=prefix, tlp=tlp, progress=bar, project=project
                 )
             except SkippedError as error:
                 skipped.append(f"{path}: {error}")
@@ -144,7 +162,7 @@ def list_objects(
 ) -> None:
     """List a container's objects."""
     found = run.cloud.objects.list(container, prefix=prefix, project=project)
-    run.table(found, "name size owner modified_at")
+    run.table(found, "name size owner modified_at tlp")
 
 
 @objects.command("show")

@@ -34,7 +34,11 @@ class Run:
             self.fail("Standard input or output is closed; redirect it to /dev/null instead.")
         try:
             with self._stack:
-                command(self)
+                try:
+                    command(self)
+                except sdk.ApprovalNeededError as error:
+                    self._emit(error.proposal, list)
+                    self.fail(error.message, 3)
                 sys.stdout.flush()
         except sdk.Error as error:
             self.fail(error.message)
@@ -47,9 +51,14 @@ class Run:
         except (KeyboardInterrupt, EOFError):
             self.fail("Interrupted.")
 
-    def fail(self, message: str) -> NoReturn:
+    def fail(self, message: str, status: int = 1) -> NoReturn:
         print(f"miniiaas: {text.printable(message)}", file=sys.stderr)
-        raise SystemExit(1)
+        raise SystemExit(status)
+
+    def end(self, status: int) -> NoReturn:
+        """After a result that says all there is to say."""
+        sys.stdout.flush()
+        raise SystemExit(status)
 
     def confirm(self, action: str, yes: bool) -> None:
         if yes:
@@ -85,6 +94,25 @@ class Run:
     def show(self, record: msgspec.Struct) -> None:
         self._emit(record, lambda: text.fields(record))
 
+    def show_with(self, record: msgspec.Struct, field: str, columns: str) -> None:
+        """With the records in one of its fields as a table below it."""
+        names = columns.split()
+        rows = ([getattr(one, name) for name in names] for one in getattr(record, field))
+        self._emit(record, lambda: [*text.fields(record, field), "", *text.table(names, rows)])
+
+    def line(self, value: object, message: str) -> None:
+        self._emit(value, lambda: [text.printable(message)])
+
+    def follow(self, records: Iterable[msgspec.Struct], columns: str) -> None:
+        """A line for each as it comes, also in JSON."""
+        for record in records:
+            if self._json:
+                print(json.dumps(msgspec.to_builtins(record)))
+            else:
+                cells = (text.cell(getattr(record, name)) for name in columns.split())
+                self.line(record, "  ".join(cells))
+            sys.stdout.flush()
+
     def table(self, records: Iterable[msgspec.Struct], columns: str) -> None:
         """`columns` names attributes. The JSON has them all."""
         found, names = list(records), columns.split()
@@ -101,6 +129,10 @@ class Run:
         """For a change that has no result, and so no JSON."""
         if not self._json:
             self._emit(None, lambda: [text.printable(message)])
+
+    def saved(self, what: str, path: str) -> None:
+        if path != "-":
+            self.done(f"Saved {what} as {path}.")
 
     @contextmanager
     def progress(self, label: str) -> Iterator[sdk.Progress | None]:

@@ -1,19 +1,17 @@
-"""`sid`, `expert`, `sip`, `member`, `copy` and `audit`."""
+"""`sid`, `expert`, `sip` and `member`."""
 
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from miniiaas.cli import values
 from miniiaas.cli.commands import (
-    Container,
     Description,
     Group,
-    Image,
     Name,
     NewName,
-    Prefix,
+    OfSid,
     Project,
-    Server,
     Sid,
     User,
     Yes,
@@ -21,25 +19,27 @@ from miniiaas.cli.commands import (
 
 if TYPE_CHECKING:
     from miniiaas.cli.run import Run
-    from miniiaas.sdk import Copy
 
 sid = Group("Secure isolated domains, which organizations form together.")
 expert = Group("The outsiders whom a sid may add to its projects.")
 sip = Group("Secure isolated projects, one for each incident.")
 member = Group("Who is in a sip, or in a sid's core or open project.")
-copy = Group("Share by copy, between two of your projects.")
 
 Sip = Annotated[str, Argument(metavar="SIP", help="An id, a name, or SID/NAME.")]
-OfSid = Annotated[str | None, Option(help="Only those of this sid.")]
-From = Annotated[
-    str | None, Option("--from", metavar="PROJECT", help="Default: the configured project")
+UserOrMe = Annotated[
+    str | None, Argument(metavar="USER", help="Default: you, in a self-service open project")
 ]
-To = Annotated[str | None, Option(metavar="PROJECT", help="Default: the configured project")]
-Into = Annotated[
-    str | None, Option(metavar="CONTAINER", help="Made if need be. Default: the same name")
+Charter = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE",
+        help="Repeatable. delete_sid, delete_sip, create_sip, add_expert: one, majority or all. "
+        "open_project: admin or self-service. expert_export: yes or no.",
+    ),
 ]
-As = Annotated[str | None, Option("--as", metavar="NAME", help="Default: the same name")]
-DryRun = Annotated[bool, Option("--dry-run", help="Only say what would go, and what would not.")]
+Expires = Annotated[
+    str | None, Option(metavar="WHEN", help="A time in ISO 8601; a span like 90m, 12h, 7d; never.")
+]
 
 
 @sid.command("create")
@@ -52,10 +52,13 @@ def create_sid(
         Option(metavar="NAME@ORG", help="Who holds a seat. Default: whoever accepts"),
     ] = None,
     description: Description = None,
+    charter: Charter = None,
 ) -> None:
     """Propose a sid to other organizations. It is active once all have accepted."""
-    sids = run.cloud.sids
-    run.show(sids.create(name, organizations, admins=admin or (), description=description))
+    terms, sids = values.charter(charter), run.cloud.sids
+    run.show(
+        sids.create(name, organizations, admins=admin or (), description=description, charter=terms)
+    )
 
 
 @sid.command("accept")
@@ -92,9 +95,28 @@ def update_sid(
     default: Annotated[
         bool | None, Option(help="Whether sips that name no sid go here. For the cloud admin.")
     ] = None,
+    charter: Charter = None,
 ) -> None:
-    """Change a sid."""
-    run.show(run.cloud.sids.update(sid, name=name, description=description, default=default))
+    """Change a sid. A change of its charter needs every seat's approval."""
+    terms, sids = values.charter(charter), run.cloud.sids
+    run.show(sids.update(sid, name=name, description=description, default=default, charter=terms))
+
+
+@sid.command("admit")
+def admit(run: "Run", sid: Sid, organization: Annotated[str, Argument(metavar="ORG")]) -> None:
+    """Propose another member. Every seat must approve, and then the newcomer."""
+    run.cloud.sids.admit(sid, organization)
+    run.done(f"{organization} is a member of {sid}.")
+
+
+@sid.command("withdraw")
+def withdraw(run: "Run", sid: Sid, yes: Yes = False) -> None:
+    """Take your organization out of a sid. What it shared stays."""
+    found = run.cloud.sids.get(sid)
+    losses = "end its people's access and destroy the sips that are its alone"
+    run.confirm(f"Withdraw your organization from {found.name}, {losses}", yes)
+    run.cloud.sids.withdraw(found.id)
+    run.done(f"Your organization has left the sid {found.name}.")
 
 
 @sid.command("hand-over")
@@ -149,18 +171,20 @@ def create_sip(
     ] = None,
     more: Annotated[list[str] | None, Argument(metavar="ORG", hidden=True)] = None,
     description: Description = None,
+    expires: Expires = None,
 ) -> None:
     """Open a sip."""
     if more and not only:  # an option takes one value, so the rest of --only arrive as arguments
         run.fail(f"A sip has one name. To limit it to {more[0]}, use --only.")
     limit = [*only, *(more or [])] if only else None
-    run.show(run.cloud.sips.create(name, sid=sid, only=limit, description=description))
+    when, sips = values.when(expires), run.cloud.sips
+    run.show(sips.create(name, sid=sid, only=limit, description=description, expires=when))
 
 
 @sip.command("list")
 def list_sips(run: "Run", sid: OfSid = None) -> None:
     """List the sips that you are in."""
-    run.table(run.cloud.sips.list(sid=sid), "id full_name organizations")
+    run.table(run.cloud.sips.list(sid=sid), "id full_name organizations expires_at held")
 
 
 @sip.command("show")
@@ -170,9 +194,16 @@ def show_sip(run: "Run", sip: Sip) -> None:
 
 
 @sip.command("set")
-def update_sip(run: "Run", sip: Sip, name: NewName = None, description: Description = None) -> None:
-    """Change a sip."""
-    run.show(run.cloud.sips.update(sip, name=name, description=description))
+def update_sip(
+    run: "Run",
+    sip: Sip,
+    name: NewName = None,
+    description: Description = None,
+    expires: Expires = None,
+) -> None:
+    """Change a sip. When it expires, it is destroyed."""
+    when = values.when(expires)
+    run.show(run.cloud.sips.update(sip, name=name, description=description, expires=when))
 
 
 @sip.command("delete")
@@ -188,148 +219,28 @@ def delete_sip(run: "Run", sip: Sip, yes: Yes = False) -> None:
 def add_member(
     run: "Run",
     project: Project,
-    user: User,
+    user: UserOrMe = None,
     role: Annotated[str, Option(help="member or reader.")] = "member",
+    expires: Expires = None,
 ) -> None:
-    """Add a user of your organization, or a listed expert."""
-    run.cloud.members.add(project, user, role=role)
-    run.done(f"{user} is a {role} of {project}.")
+    """Add a user of your organization, or a listed expert; or join an open project."""
+    when = values.when(expires)
+    run.cloud.members.add(project, user, role=role, expires=when)
+    run.done(f"{_who(user)} a {role} of {project}.")
 
 
 @member.command("remove")
-def remove_member(run: "Run", project: Project, user: User) -> None:
-    """End someone's access at once. What they brought stays."""
+def remove_member(run: "Run", project: Project, user: UserOrMe = None) -> None:
+    """End someone's access at once, or leave an open project. What they brought stays."""
     run.cloud.members.remove(project, user)
-    run.done(f"{user} is out of {project}.")
+    run.done(f"{_who(user)} out of {project}.")
+
+
+def _who(user: str | None) -> str:
+    return "You are" if user is None else f"{user} is"
 
 
 @member.command("list")
 def list_members(run: "Run", project: Project) -> None:
     """List everyone in a project."""
-    run.table(run.cloud.members.list(project), "id full_name role expert")
-
-
-@copy.command("object")
-def copy_object(
-    run: "Run",
-    container: Container,
-    name: Name,
-    origin: From = None,
-    to: To = None,
-    into: Into = None,
-    new_name: As = None,
-    dry_run: DryRun = False,
-) -> None:
-    """Copy one object."""
-    made = run.cloud.copies.object(
-        container,
-        name,
-        from_project=origin,
-        to_project=to,
-        into=into,
-        new_name=new_name,
-        dry_run=dry_run,
-    )
-    _report(run, made)
-
-
-@copy.command("container")
-def copy_container(
-    run: "Run",
-    container: Container,
-    origin: From = None,
-    to: To = None,
-    into: Annotated[
-        str | None, Option("--into", "--as", metavar="CONTAINER", help="Default: the same name")
-    ] = None,
-    prefix: Prefix = "",
-    dry_run: DryRun = False,
-) -> None:
-    """Copy a container's objects: all of them, or none."""
-    made = run.cloud.copies.container(
-        container, prefix=prefix, from_project=origin, to_project=to, into=into, dry_run=dry_run
-    )
-    _report(run, made)
-
-
-@copy.command("image")
-def copy_image(
-    run: "Run",
-    image: Image,
-    origin: From = None,
-    to: To = None,
-    new_name: As = None,
-    dry_run: DryRun = False,
-) -> None:
-    """Copy an image."""
-    made = run.cloud.copies.image(
-        image, from_project=origin, to_project=to, new_name=new_name, dry_run=dry_run
-    )
-    _report(run, made)
-
-
-@copy.command("server")
-def copy_server(
-    run: "Run",
-    server: Server,
-    origin: From = None,
-    to: To = None,
-    new_name: As = None,
-    dry_run: DryRun = False,
-) -> None:
-    """Copy a server. It arrives shut off, and its disk is also kept as an image."""
-    with run.progress(server) as bar:
-        made = run.cloud.copies.server(
-            server,
-            from_project=origin,
-            to_project=to,
-            new_name=new_name,
-            dry_run=dry_run,
-            progress=bar,
-        )
-    _report(run, made)
-
-
-@copy.command("environment")
-def copy_environment(
-    run: "Run",
-    servers: Annotated[
-        list[str] | None, Argument(metavar="[SERVER]...", help="Default: the whole project")
-    ] = None,
-    origin: From = None,
-    to: To = None,
-    dry_run: DryRun = False,
-) -> None:
-    """Copy servers with their networks, routers and security groups. They arrive shut off."""
-    with run.progress("environment") as bar:
-        made = run.cloud.copies.environment(
-            servers or None, from_project=origin, to_project=to, dry_run=dry_run, progress=bar
-        )
-    _report(run, made)
-
-
-def _report(run: "Run", made: "Copy") -> None:
-    def named(end: dict[str, str]) -> str:
-        name = "/".join(end[key] for key in ("container", "name") if key in end)
-        return name or end.get("id", "")  # most ports and rules have no name
-
-    going = "would go" if made.dry_run else "copied"
-    rows = [
-        (item.type, named(item.source), named(item.destination), item.size, item.message or going)
-        for item in (*made.items, *made.refused)
-    ]
-    run.rows(made, "type source destination size outcome", rows)
-    if made.refused:
-        run.fail(f"The copy would be refused. {made.refused[0].message}")
-
-
-def audit(
-    run: "Run",
-    sid: OfSid = None,
-    project: Annotated[
-        str | None, Option(help="Only those of this project; by id, if it is destroyed.")
-    ] = None,
-) -> None:
-    """List what was done in your sids, and what was refused, oldest first."""
-    events = run.cloud.audit.events(sid=sid, project=project)
-    run.table(events, "time actor action user outcome reason names project_id")
+    run.table(run.cloud.members.list(project), "id full_name role expert expires_at")

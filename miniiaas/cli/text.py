@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import Struct, structs
 from rich.cells import cell_len
 
-from miniiaas.sdk import Seat
+from miniiaas.sdk import Event, Label, Seat
 
 
 def printable(text: str, keep: str = "") -> str:
@@ -28,6 +28,11 @@ def cell(value: object) -> str:
         case Seat():
             state = "invited" if not value.accepted else "vacant" if value.vacant else value.holder
             return printable(f"{value.organization} ({state})")
+        case Label():
+            readers = f" for {' '.join(value.readers)}" if value.readers else ""
+            return printable(f"{value.tlp} by {value.originator}{readers}")
+        case Event():
+            return f"{cell(value.action)} by {cell(value.actor)} at {cell(value.time)}"
         case Mapping():
             return " ".join(f"{printable(key)}={cell(one)}" for key, one in _flat(value)) or "-"
         case list():
@@ -43,8 +48,9 @@ def _flat(values: Mapping[str, Any], above: str = "") -> Iterable[tuple[str, obj
             yield above + key, value
 
 
-def fields(record: Struct) -> list[str]:
-    return _aligned([[name, cell(value)] for name, value in structs.asdict(record).items()])
+def fields(record: Struct, but: str = "") -> list[str]:
+    values = structs.asdict(record)
+    return _aligned([[name, cell(values[name])] for name in values if name != but])
 
 
 def table(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> list[str]:

@@ -9,8 +9,9 @@ import msgspec
 from cliff.columns import FormattableColumn
 from osc_lib.command import command
 from osc_lib.exceptions import CommandError
+from typer import BadParameter
 
-from miniiaas.cli import text
+from miniiaas.cli import text, values
 from miniiaas.osc import make_client
 from miniiaas.sdk import Client, Error
 
@@ -22,6 +23,8 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
     "user": {"help": "An id, a name in your organization, or name@domain"},
     "organization": {"nargs": "+", "help": "The other members"},
     "--admin": {"action": "append", "default": [], "help": "Who holds a seat, as name@domain"},
+    "--charter": {"action": "append", "metavar": "KEY=VALUE", "help": "A term of its charter"},
+    "--expires": {"metavar": "WHEN", "help": "A time in ISO 8601, a span like 7d, or never"},
     "--default": {"action": BooleanOptionalAction, "help": "Whether it is the default sid"},
     "--description": {"help": "What it is for"},
     "--name": {"help": "A new name"},
@@ -56,7 +59,7 @@ class _Call(command.Command):
         try:
             with make_client(self.app.client_manager) as cloud:
                 return self.call(cloud, args)
-        except Error as error:
+        except (Error, BadParameter) as error:
             raise CommandError(text.printable(error.message)) from error
 
 
@@ -83,11 +86,15 @@ class _List(_Call, command.Lister):
 class CreateSid(_Show):
     """Propose a sid to other organizations."""
 
-    arguments = "name organization --admin --description"
+    arguments = "name organization --admin --description --charter"
 
     def call(self, cloud: Client, args: Namespace) -> object:
         return cloud.sids.create(
-            args.name, args.organization, admins=args.admin, description=args.description
+            args.name,
+            args.organization,
+            admins=args.admin,
+            description=args.description,
+            charter=values.charter(args.charter),
         )
 
 
@@ -130,11 +137,15 @@ class ShowSid(_Show):
 class SetSid(_Change):
     """Change a sid."""
 
-    arguments = "sid --name --description --default"
+    arguments = "sid --name --description --default --charter"
 
     def call(self, cloud: Client, args: Namespace) -> None:
         cloud.sids.update(
-            args.sid, name=args.name, description=args.description, default=args.default
+            args.sid,
+            name=args.name,
+            description=args.description,
+            default=args.default,
+            charter=values.charter(args.charter),
         )
 
 
@@ -178,11 +189,15 @@ class ListExperts(_List):
 class CreateSip(_Show):
     """Open a sip."""
 
-    arguments = "name --sid --only --description"
+    arguments = "name --sid --only --description --expires"
 
     def call(self, cloud: Client, args: Namespace) -> object:
         return cloud.sips.create(
-            args.name, sid=args.sid, only=args.only, description=args.description
+            args.name,
+            sid=args.sid,
+            only=args.only,
+            description=args.description,
+            expires=values.when(args.expires),
         )
 
 
@@ -208,10 +223,15 @@ class ShowSip(_Show):
 class SetSip(_Change):
     """Change a sip."""
 
-    arguments = "sip --name --description"
+    arguments = "sip --name --description --expires"
 
     def call(self, cloud: Client, args: Namespace) -> None:
-        cloud.sips.update(args.sip, name=args.name, description=args.description)
+        cloud.sips.update(
+            args.sip,
+            name=args.name,
+            description=args.description,
+            expires=values.when(args.expires),
+        )
 
 
 class DeleteSip(_Change):
@@ -226,10 +246,12 @@ class DeleteSip(_Change):
 class AddUser(_Change):
     """Add a user of your organization, or a listed expert."""
 
-    arguments = "project user --role"
+    arguments = "project user --role --expires"
 
     def call(self, cloud: Client, args: Namespace) -> None:
-        cloud.members.add(args.project, args.user, role=args.role)
+        cloud.members.add(
+            args.project, args.user, role=args.role, expires=values.when(args.expires)
+        )
 
 
 class RemoveUser(_Change):

@@ -3,9 +3,12 @@
 from typing import Self
 
 from miniiaas.sdk import (
+    audit,
     captures,
     compute,
+    control,
     copies,
+    evidence,
     identity,
     images,
     networks,
@@ -81,6 +84,8 @@ class Sids(Twin):
     get = blocking(sharing.Sids.get)
     update = blocking(sharing.Sids.update)
     delete = blocking(sharing.Sids.delete)
+    admit = blocking(sharing.Sids.admit)
+    withdraw = blocking(sharing.Sids.withdraw)
     hand_over = blocking(sharing.Sids.hand_over)
     usage = blocking(sharing.Sids.usage)
 
@@ -106,13 +111,50 @@ class Members(Twin):
 
 
 class Audit(Twin):
-    events = iterating(sharing.Audit.events)
+    events = iterating(audit.Audit.events)
+    export = blocking(audit.Audit.export)
+    checkpoint = blocking(audit.Audit.checkpoint)
+
+
+class Proposals(Twin):
+    list = blocking(control.Proposals.list)
+    get = blocking(control.Proposals.get)
+    approve = blocking(control.Proposals.approve)
+    reject = blocking(control.Proposals.reject)
+
+
+class Holds(Twin):
+    place = blocking(control.Holds.place)
+    lift = blocking(control.Holds.lift)
+    list = blocking(control.Holds.list)
+
+
+class Labels(Twin):
+    object = blocking(evidence.Labels.object)
+    image = blocking(evidence.Labels.image)
+    server = blocking(evidence.Labels.server)
+
+
+class Custodies(Twin):
+    object = blocking(evidence.Custodies.object)
+    image = blocking(evidence.Custodies.image)
+    server = blocking(evidence.Custodies.server)
+
+
+class Bundles(Twin):
+    download = blocking(evidence.Bundles.download)
+
+
+class Receipts(Twin):
+    list = blocking(audit.Receipts.list)
+    download = blocking(audit.Receipts.download)
 
 
 class Containers(Twin):
     create = blocking(objects.Containers.create)
     list = blocking(objects.Containers.list)
     get = blocking(objects.Containers.get)
+    share = blocking(objects.Containers.share)
     delete = blocking(objects.Containers.delete)
 
 
@@ -238,6 +280,12 @@ class Client(Twin):
         self.sips = Sips(bridge, client.sips)
         self.members = Members(bridge, client.members)
         self.audit = Audit(bridge, client.audit)
+        self.proposals = Proposals(bridge, client.proposals)
+        self.holds = Holds(bridge, client.holds)
+        self.labels = Labels(bridge, client.labels)
+        self.custody = Custodies(bridge, client.custody)
+        self.bundles = Bundles(bridge, client.bundles)
+        self.receipts = Receipts(bridge, client.receipts)
         self.containers = Containers(bridge, client.containers)
         self.objects = Objects(bridge, client.objects)
         self.images = Images(bridge, client.images)
@@ -251,6 +299,8 @@ class Client(Twin):
         self.copies = Copies(bridge, client.copies)
 
     whoami = blocking(AsyncClient.whoami)
+    why = blocking(AsyncClient.why)
+    signing_key = blocking(AsyncClient.signing_key)
 
     def close(self) -> None:
         self._bridge.close()

@@ -3,9 +3,12 @@
 from typing import Self
 
 from miniiaas.sdk import (
+    audit,
     captures,
     compute,
+    control,
     copies,
+    evidence,
     identity,
     images,
     networks,
@@ -14,7 +17,7 @@ from miniiaas.sdk import (
     sharing,
 )
 from miniiaas.sdk.config import Config
-from miniiaas.sdk.records import Identity
+from miniiaas.sdk.records import Answer, Identity
 from miniiaas.sdk.session import Session
 
 
@@ -35,7 +38,13 @@ class AsyncClient:
         self.experts = sharing.Experts(session)
         self.sips = sharing.Sips(session)
         self.members = sharing.Members(session)
-        self.audit = sharing.Audit(session)
+        self.audit = audit.Audit(session)
+        self.proposals = control.Proposals(session)
+        self.holds = control.Holds(session)
+        self.labels = evidence.Labels(session)
+        self.custody = evidence.Custodies(session)
+        self.bundles = evidence.Bundles(session)
+        self.receipts = audit.Receipts(session)
         self.containers = objects.Containers(session)
         self.objects = objects.Objects(session)
         self.images = images.Images(session)
@@ -50,6 +59,39 @@ class AsyncClient:
 
     async def whoami(self) -> Identity:
         return await identity.whoami(self._session)
+
+    async def why(
+        self,
+        action: str,
+        *,
+        project: str | None = None,
+        sid: str | None = None,
+        container: str | None = None,
+        name: str | None = None,
+        image: str | None = None,
+        server: str | None = None,
+        user: str | None = None,
+        role: str | None = None,
+        to_project: str | None = None,
+    ) -> Answer:
+        """Whether the caller may do that, and by which rule. `name` is an object's."""
+        return await control.why(
+            self._session,
+            action,
+            project=project,
+            sid=sid,
+            container=container,
+            name=name,
+            image=image,
+            server=server,
+            user=user,
+            role=role,
+            to_project=to_project,
+        )
+
+    async def signing_key(self) -> bytes:
+        """The public key, as PEM, with which `verify` checks what this cloud signs."""
+        return await audit.signing_key(self._session)
 
     async def close(self) -> None:
         await self._session.wire.close()

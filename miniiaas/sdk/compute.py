@@ -51,6 +51,7 @@ def _server(raw: Json) -> Server:
         project_id=raw["tenant_id"],
         owner_id=raw["user_id"],
         created_at=raw["created"],
+        tlp=next((tag for tag in raw.get("tags", []) if tag.startswith("TLP:")), None),
     )
 
 

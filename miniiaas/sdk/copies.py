@@ -38,12 +38,15 @@ class Copies(Area):
         container: str,
         *,
         prefix: str = "",
+        max_tlp: str | None = None,
         from_project: str | None = None,
         to_project: str | None = None,
         into: str | None = None,
         dry_run: bool = False,
     ) -> Copy:
-        ends = present(container=container, prefix=prefix), present(container=into)
+        """With `max_tlp`, objects that are labelled more strictly stay behind."""
+        source = present(container=container, prefix=prefix, max_tlp=max_tlp)
+        ends = source, present(container=into)
         return await self._copy("container", *ends, from_project, to_project, dry_run)
 
     async def image(

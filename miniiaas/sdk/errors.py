@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from miniiaas.sdk.records import Proposal
+
 
 class Error(Exception):
     """`reason` is a stable key for programs. `status` is set if the cloud itself answered so."""
@@ -59,6 +61,16 @@ class CloudError(Error):
 
 class IntegrityError(Error):
     """What arrived is not what was sent."""
+
+
+class VerificationError(IntegrityError):
+    """A file is not what the cloud signed, or does not continue an earlier history."""
+
+
+class ApprovalNeededError(Error):
+    """Nothing was done yet: the sid's charter made it a `proposal`, for others to approve."""
+
+    proposal: Proposal
 
 
 class AmbiguousError(Error):

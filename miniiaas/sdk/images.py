@@ -40,6 +40,7 @@ class Images(Area):
         *,
         disk_format: str = "raw",
         visibility: str = "private",
+        tlp: str | None = None,
         progress: Progress | None = None,
         project: str | None = None,
     ) -> Image:
@@ -47,7 +48,11 @@ class Images(Area):
         session = self._session
         scope = await lookup.project_scope(session, project)
         body = present(
-            name=name, disk_format=disk_format, container_format="bare", visibility=visibility
+            name=name,
+            disk_format=disk_format,
+            container_format="bare",
+            visibility=visibility,
+            tlp=lookup.label(tlp),
         )
         async with streams.uploading(source, Meter(progress)) as upload:
             target = path(_IMAGE, (await session.call(scope, "POST", _IMAGES, body))["id"])

@@ -5,10 +5,10 @@ draw a request to their own project by naming it after another. Names are never 
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol, TypeVar
 
-from miniiaas.sdk.errors import AmbiguousError, ConfigError, NotFoundError
+from miniiaas.sdk.errors import AmbiguousError, ConfigError, InvalidError, NotFoundError
 from miniiaas.sdk.records import Project
 from miniiaas.sdk.session import ANY, CONFIGURED, Scope, Session
 from miniiaas.sdk.wire import Json, path, record
@@ -130,11 +130,25 @@ async def sid_id(session: Session, reference: str) -> str:
     return str(found[0]["id"])
 
 
-async def user(session: Session, reference: str) -> str:
-    """As grant paths take it: an id or name@domain."""
+async def user(session: Session, reference: str | None) -> str:
+    """As grant paths take it: an id or name@domain. By default it is the caller."""
+    if reference is None:
+        return str((await session.claims(ANY))["user"]["id"])
     if is_id(reference) or "@" in reference:
         return reference
     return f"{reference}@{(await home(session))['name']}"
+
+
+async def users(session: Session, references: Iterable[str]) -> list[str]:
+    listed = [references] if isinstance(references, str) else references
+    return [await user(session, one) for one in listed]
+
+
+def label(tlp: str | None) -> str | None:
+    """The cloud takes an empty label for none, which an unset variable must not ask for."""
+    if tlp is not None and not tlp.strip():
+        raise InvalidError("A label must not be empty.", "invalid")
+    return tlp
 
 
 async def own_projects(session: Session) -> list[Project]:
@@ -162,3 +176,15 @@ async def project_scope(session: Session, reference: str | None) -> Scope:
     if not is_id(reference):
         reference = pick_in_domain("project", reference, await own_projects(session)).id
     return Scope("project", reference)
+
+
+async def joinable(session: Session, reference: str) -> str:
+    """The id of one of the caller's projects, or of the open project of a sid that they see."""
+    if is_id(reference):
+        return reference
+    known = {project.id: project for project in await own_projects(session)}
+    for sid in await session.get(ANY, "/v3/sids", "sids"):
+        if id := sid["open_project"]:
+            within = {"domain_id": sid["id"], "domain_name": sid["name"]}
+            known[id] = record(Project, within, id=id, name="open", description="", enabled=True)
+    return pick_in_domain("project", reference, list(known.values())).id

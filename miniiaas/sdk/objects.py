@@ -15,11 +15,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from miniiaas.sdk import files, lookup, streams
-from miniiaas.sdk.errors import NotFoundError, SkippedError
+from miniiaas.sdk.errors import InvalidError, NotFoundError, SkippedError
 from miniiaas.sdk.records import Container, Object
 from miniiaas.sdk.session import Area, Scope, Session
 from miniiaas.sdk.streams import Meter, Progress, Source, StrPath, Target, Upload, off_loop
-from miniiaas.sdk.wire import Json, path, record
+from miniiaas.sdk.wire import Json, path, present, record
 
 _ACCOUNT = "/v1/AUTH_{}"
 _CONTAINER = _ACCOUNT + "/{}"
@@ -55,7 +55,28 @@ class Containers(Area):
             objects=int(headers["X-Container-Object-Count"]),
             size=int(headers["X-Container-Bytes-Used"]),
             owner=headers["X-Container-Owner"],
+            writers=[one.strip() for one in headers.get("X-Container-Write", "").split(",") if one],
         )
+
+    async def share(
+        self,
+        container: str,
+        users: Iterable[str] = (),
+        *,
+        everyone: bool = False,
+        project: str | None = None,
+    ) -> Container:
+        """Let those members, or `everyone` in the project, add objects; and nobody else."""
+        session = self._session
+        scope = await lookup.project_scope(session, project)
+        writers = await lookup.users(session, users)
+        if everyone and writers:
+            raise InvalidError("Share it with some users or with everyone, not both.", "invalid")
+        if any("," in one for one in writers):
+            raise InvalidError("Give the id of a user whose name has a comma.", "invalid")
+        headers = {"X-Container-Write": "*" if everyone else ",".join(writers)}
+        await session.call(scope, "POST", path(_CONTAINER, scope.id, container), None, headers)
+        return await self.get(container, project=scope.id)
 
     async def delete(
         self, container: str, *, recursive: bool = False, project: str | None = None
@@ -97,6 +118,7 @@ class Objects(Area):
             content_type=headers["Content-Type"],
             owner=headers["X-Object-Owner"],
             modified_at=datetime.fromtimestamp(float(headers["X-Timestamp"]), UTC),
+            tlp=headers.get("X-Object-Tlp"),
             metadata={
                 key.lower().removeprefix(_META): value
                 for key, value in headers.items()
@@ -116,13 +138,14 @@ class Objects(Area):
         *,
         content_type: str | None = None,
         metadata: Mapping[str, str] | None = None,
+        tlp: str | None = None,
         overwrite: bool = True,
         progress: Progress | None = None,
         project: str | None = None,
     ) -> Object:
         """From bytes, a path, an open binary file, or an async iterable of bytes."""
         scope = await lookup.project_scope(self._session, project)
-        headers = {_META + key: value for key, value in (metadata or {}).items()}
+        headers = {_META + key: value for key, value in (metadata or {}).items()} | _labelled(tlp)
         if content_type:
             headers["Content-Type"] = content_type
         if not overwrite:
@@ -165,6 +188,7 @@ class Objects(Area):
         folder: StrPath,
         *,
         prefix: str = "",
+        tlp: str | None = None,
         progress: Progress | None = None,
         project: str | None = None,
     ) -> Sequence[Object]:
@@ -173,12 +197,13 @@ class Objects(Area):
         Links are not followed. What is left behind is raised at the end, as a SkippedError.
         """
         scope = await lookup.project_scope(self._session, project)
+        headers = _labelled(tlp)
         sizes, skipped = await off_loop(files.survey, Path(folder))
         meter, stored = Meter(progress, sum(sizes.values())), {}
 
         async def send(name: str) -> None:
             async with streams.uploading(Path(folder, name), meter) as upload:
-                stored[name] = await self._put(scope, container, prefix + name, upload, {})
+                stored[name] = await self._put(scope, container, prefix + name, upload, headers)
 
         await _each(sizes, send)
         _report(skipped, len(stored))
@@ -230,6 +255,10 @@ class Objects(Area):
         async with await self._session.send(scope, "PUT", target, upload, headers) as response:
             upload.verify(response.headers.get("X-Object-Sha256"))
         return await self.get(container, name, project=scope.id)
+
+
+def _labelled(tlp: str | None) -> dict[str, str]:
+    return present(**{"X-Object-Tlp": lookup.label(tlp)})
 
 
 async def content(

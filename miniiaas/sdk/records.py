@@ -60,6 +60,7 @@ class User(Person, frozen=True, kw_only=True):
 class Member(Person, frozen=True, kw_only=True):
     role: str
     expert: bool
+    expires_at: datetime | None
 
 
 class Group(Struct, frozen=True, kw_only=True):
@@ -118,10 +119,46 @@ class Sip(Struct, frozen=True, kw_only=True):
     sid_name: str
     description: str
     organizations: list[str]
+    expires_at: datetime | None
+    held: bool
 
     @property
     def full_name(self) -> str:
         return f"{self.sid_name}/{self.name}"
+
+
+class Proposal(Struct, frozen=True, kw_only=True):
+    id: str
+    action: str
+    subject: str  # the name of what it is about
+    details: dict[str, Any]
+    status: str  # pending, until it is closed
+    sid_id: str
+    sid: str
+    project_id: str | None
+    proposer: str  # name@domain
+    approvals: dict[str, str]  # who voted, by organization
+    rejections: dict[str, str]
+    waiting_for: list[str]  # organizations
+    created_at: datetime
+    expires_at: datetime
+
+
+class Hold(Struct, frozen=True, kw_only=True):
+    sid_id: str
+    project_id: str
+    project: str | None  # SID/NAME
+    organization: str | None
+    placed_by: str | None  # name@domain
+    placed_at: datetime
+    note: str
+
+
+class Answer(Struct, frozen=True, kw_only=True):
+    action: str
+    allowed: bool
+    reason: str  # allowed, needs_approval, or that of the error which trying would raise
+    message: str
 
 
 class Quota(Struct, frozen=True, kw_only=True):
@@ -149,6 +186,51 @@ class Event(Struct, frozen=True, kw_only=True):
     reason: str | None
     details: dict[str, Any]
     names: dict[str, str]  # empty once the project is destroyed
+    sequence: int  # in the chain of its project, or else of its sid
+    hash: str
+
+
+class Label(Struct, frozen=True, kw_only=True):
+    tlp: str
+    originator: str  # name@domain
+    readers: list[str]
+
+
+class Labelled(Struct, frozen=True, kw_only=True):
+    type: str  # object, image or server
+    id: str
+    project_id: str
+    container: str | None
+    name: str | None
+    owner: str  # name@domain
+    sha256: str | None  # of a server, the disk that it began with
+    size: int | None
+    tlp: str | None  # the strictest of its labels
+    labels: list[Label]
+
+
+class Custody(Labelled, frozen=True, kw_only=True):
+    arrival: Event | None  # how it came to be in its project
+    events: list[Event]
+
+
+class Receipt(Struct, frozen=True, kw_only=True):
+    project_id: str
+    sid_id: str
+    kind: str  # core, open or sip
+    cause: str
+    asked_by: str | None  # a user's id
+    approved_by: list[str]
+    destroyed_at: datetime
+    counts: dict[str, int]
+    document: dict[str, Any]  # all of it, as it was signed
+
+
+class Verified(Struct, frozen=True, kw_only=True):
+    kind: str  # receipts, checkpoint, trail or bundle
+    count: int  # of receipts, events, or files of evidence
+    ids: list[str]  # of the projects and sids that it covers
+    signed_at: datetime
 
 
 class Container(Struct, frozen=True, kw_only=True):
@@ -156,6 +238,7 @@ class Container(Struct, frozen=True, kw_only=True):
     objects: int
     size: int
     owner: str | None = None  # not in a listing
+    writers: list[str] | None = None  # who else may add objects, or *; not in a listing
 
 
 class Object(Struct, frozen=True, kw_only=True):
@@ -166,6 +249,7 @@ class Object(Struct, frozen=True, kw_only=True):
     content_type: str
     owner: str  # name@domain
     modified_at: datetime
+    tlp: str | None = None
     metadata: dict[str, str] | None = None  # not in a listing
 
 
@@ -181,6 +265,7 @@ class Image(Struct, frozen=True, kw_only=True):
     project_id: str
     owner_id: str
     created_at: datetime
+    tlp: str | None = None
 
 
 class Flavor(Struct, frozen=True, kw_only=True):
@@ -214,6 +299,7 @@ class Server(Struct, frozen=True, kw_only=True):
     project_id: str
     owner_id: str
     created_at: datetime
+    tlp: str | None = None
 
 
 class Subnet(Struct, frozen=True, kw_only=True):
@@ -263,6 +349,7 @@ class CopyItem(Struct, frozen=True, kw_only=True):
     destination: dict[str, str]
     size: int
     sha256: str | None
+    tlp: str | None = None
     reason: str | None = None  # of a refusal
     message: str | None = None
 

@@ -1,11 +1,28 @@
-"""Sids and sips, the people in them, and their audit trail."""
+"""Sids and sips, and the people in them.
 
-from collections.abc import AsyncIterator, Iterable, Sequence
+What a charter may make wait for others goes through `control.move`.
+"""
 
-from miniiaas.sdk import lookup
-from miniiaas.sdk.records import Event, Member, Person, Sid, Sip, Usage
-from miniiaas.sdk.session import ANY, CONFIGURED, Area, Scope
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal, TypeAlias
+
+from miniiaas.sdk import control, lookup
+from miniiaas.sdk.records import Member, Person, Sid, Sip, Usage
+from miniiaas.sdk.session import ANY, CONFIGURED, Area
 from miniiaas.sdk.wire import Json, path, present, record
+
+When: TypeAlias = datetime | timedelta | Literal["never"]  # a time without a zone is UTC
+
+_GRANT = "/v3/sips/{}/users/{}/roles/{}"
+
+
+def _expiry(when: When | None) -> Json:
+    if when is None:
+        return {}
+    if isinstance(when, timedelta):
+        when = datetime.now(UTC) + when
+    return {"expires_at": None if when == "never" else str(when)}
 
 
 def _sid(raw: Json) -> Sid:
@@ -34,6 +51,7 @@ class Sids(Area):
         *,
         admins: Iterable[str] = (),
         description: str | None = None,
+        charter: Mapping[str, Any] | None = None,
     ) -> Sid:
         """Propose a sid to those organizations; the caller's own is part of it.
 
@@ -45,7 +63,11 @@ class Sids(Area):
             members[scope.id] = None
         holders = {admin.rpartition("@")[2]: admin for admin in _members(admins)}
         fields = present(
-            name=name, description=description, sid_members=members, sid_member_admins=holders
+            name=name,
+            description=description,
+            sid_members=members,
+            sid_member_admins=holders,
+            charter=control.terms(charter),
         )
         return _sid((await self._session.call(scope, "POST", "/v3/sids", {"sid": fields}))["sid"])
 
@@ -73,19 +95,39 @@ class Sids(Area):
         name: str | None = None,
         description: str | None = None,
         default: bool | None = None,
+        charter: Mapping[str, Any] | None = None,
     ) -> Sid:
-        """Only the cloud admin sets `default`: the sid of a sip that names none."""
+        """Only the cloud admin sets `default`: the sid of a sip that names none.
+
+        `charter` has the terms that are to change, and goes in a call of its own.
+        """
         sid_id = await lookup.sid_id(self._session, sid)
         scope = await lookup.authority(self._session, sid_id)
-        body = {"sid": present(name=name, description=description, default=default)}
-        answer = await self._session.call(scope, "PATCH", path("/v3/sids/{}", sid_id), body)
+        terms = control.terms(charter)
+        body = {"sid": present(name=name, description=description, default=default, charter=terms)}
+        answer = await control.move(
+            self._session, scope, "PATCH", path("/v3/sids/{}", sid_id), body
+        )
         return _sid(answer["sid"])
 
     async def delete(self, sid: str) -> None:
         """Destroy it, with every project in it."""
         sid_id = await lookup.sid_id(self._session, sid)
         scope = await lookup.authority(self._session, sid_id)
-        await self._session.call(scope, "DELETE", path("/v3/sids/{}", sid_id))
+        await control.move(self._session, scope, "DELETE", path("/v3/sids/{}", sid_id))
+
+    async def admit(self, sid: str, organization: str) -> None:
+        """Propose another member. Every seat must approve, and then the newcomer."""
+        sid_id = await lookup.sid_id(self._session, sid)
+        scope = await lookup.authority(self._session, sid_id)
+        target = path("/v3/sids/{}/members/{}", sid_id, organization)
+        await control.move(self._session, scope, "PUT", target)
+
+    async def withdraw(self, sid: str) -> None:
+        """Take the caller's organization out. What it shared stays."""
+        sid_id = await lookup.sid_id(self._session, sid)
+        scope = await lookup.authority(self._session, sid_id)
+        await self._session.call(scope, "POST", path("/v3/sids/{}/withdraw", sid_id))
 
     async def hand_over(self, sid: str, user: str) -> Sid:
         """Give the seat of the caller's organization to another of its security admins."""
@@ -120,7 +162,8 @@ class Experts(Area):
     async def _change(self, method: str, sid: str, user: str) -> None:
         sid_id = await lookup.sid_id(self._session, sid)
         target = path("/v3/sids/{}/experts/{}", sid_id, await lookup.user(self._session, user))
-        await self._session.call(await lookup.authority(self._session, sid_id), method, target)
+        scope = await lookup.authority(self._session, sid_id)
+        await control.move(self._session, scope, method, target)
 
 
 class Sips(Area):
@@ -133,6 +176,7 @@ class Sips(Area):
         sid: str | None = None,
         only: Iterable[str] | None = None,
         description: str | None = None,
+        expires: When | None = None,
     ) -> Sip:
         """In that sid, or the default one. `only` limits it to your organization and those."""
         session = self._session
@@ -140,7 +184,8 @@ class Sips(Area):
         members = None if only is None else _members(only)
         fields = present(name=name, description=description, sid_id=sid_id, sip_members=members)
         scope = await lookup.authority(session, sid_id)
-        raw = (await session.call(scope, "POST", "/v3/sips", {"sip": fields}))["sip"]
+        body = {"sip": fields | _expiry(expires)}
+        raw = (await control.move(session, scope, "POST", "/v3/sips", body))["sip"]
         return _sip(raw, (await lookup.domain_names(session, ANY))[raw["sid_id"]])
 
     async def list(self, *, sid: str | None = None) -> Sequence[Sip]:
@@ -153,62 +198,62 @@ class Sips(Area):
         return lookup.pick_in_domain("sip", sip, await self.list())
 
     async def update(
-        self, sip: str, *, name: str | None = None, description: str | None = None
+        self,
+        sip: str,
+        *,
+        name: str | None = None,
+        description: str | None = None,
+        expires: When | None = None,
     ) -> Sip:
+        """`expires` is when it is destroyed, and goes in a call of its own."""
         found = await self.get(sip)
         scope = await lookup.authority(self._session, found.sid_id)
-        body = {"sip": present(name=name, description=description)}
-        answer = await self._session.call(scope, "PATCH", path("/v3/sips/{}", found.id), body)
+        body = {"sip": present(name=name, description=description) | _expiry(expires)}
+        target = path("/v3/sips/{}", found.id)
+        answer = await control.move(self._session, scope, "PATCH", target, body)
         return _sip(answer["sip"], found.sid_name)
 
     async def delete(self, sip: str) -> None:
         """Returns once its servers are dead and its keys destroyed."""
         found = await self.get(sip)
         scope = await lookup.authority(self._session, found.sid_id)
-        await self._session.call(scope, "DELETE", path("/v3/sips/{}", found.id))
+        await control.move(self._session, scope, "DELETE", path("/v3/sips/{}", found.id))
 
 
 class Members(Area):
-    """The roster of a sip, or of a sid's core or open project: users and experts alike."""
+    """The roster of a sip, or of a sid's core or open project: users and experts alike.
 
-    async def add(self, project: str, user: str, *, role: str = "member") -> None:
-        """As member or reader. Adding someone again replaces their role."""
-        scope = await lookup.project_scope(self._session, project)
-        await self._change("PUT", scope, await lookup.user(self._session, user), role)
+    With no `user`, the caller joins or leaves an open project that is self-service.
+    """
 
-    async def remove(self, project: str, user: str) -> None:
+    async def add(
+        self,
+        project: str,
+        user: str | None = None,
+        *,
+        role: str = "member",
+        expires: When | None = None,
+    ) -> None:
+        """As member or reader. Adding someone again replaces their role and its expiry."""
+        session = self._session
+        if user is None:
+            scope, project_id = ANY, await lookup.joinable(session, project)
+        else:
+            scope = await lookup.project_scope(session, project)
+            project_id = scope.id
+        target = path(_GRANT, project_id, await lookup.user(session, user), role)
+        await session.call(scope, "PUT", target, {"grant": _expiry(expires)})
+
+    async def remove(self, project: str, user: str | None = None) -> None:
         scope = await lookup.project_scope(self._session, project)
         wanted = await lookup.user(self._session, user)
         for member in await self.list(scope.id):
             if wanted == member.id or lookup.same(wanted, member.full_name):
-                return await self._change("DELETE", scope, member.id, member.role)
-        raise lookup.missing("member", user)
+                target = path(_GRANT, scope.id, member.id, member.role)
+                await self._session.call(scope, "DELETE", target)
+                return
+        raise lookup.missing("member", user or wanted)
 
     async def list(self, project: str) -> Sequence[Member]:
         target = path("/v3/sips/{}/users", (await lookup.project_scope(self._session, project)).id)
         return [record(Member, raw) for raw in await self._session.get(CONFIGURED, target, "users")]
-
-    async def _change(self, method: str, scope: Scope, user: str, role: str) -> None:
-        target = path("/v3/sips/{}/users/{}/roles/{}", scope.id, user, role)
-        await self._session.call(scope, method, target)
-
-
-class Audit(Area):
-    async def events(
-        self, *, sid: str | None = None, project: str | None = None, after: str | None = None
-    ) -> AsyncIterator[Event]:
-        """All that the caller may see, oldest first, from the event with the id `after`.
-
-        What has been destroyed has no name any more: give its id.
-        """
-        session = self._session
-        sid_id = None if sid is None else await lookup.sid_id(session, sid)
-        project_id = None if project is None else (await lookup.project_scope(session, project)).id
-        while True:
-            target = path("/v3/audit", sid_id=sid_id, project_id=project_id, marker=after)
-            page = await session.call(CONFIGURED, "GET", target)
-            for raw in page["events"]:
-                yield record(Event, raw)
-            if not page["links"]["next"]:
-                return
-            after = page["events"][-1]["id"]

@@ -110,11 +110,8 @@ async def uploading(source: Source, meter: Meter) -> AsyncIterator[Upload]:
             raise
 
 
-async def verified(
-    wire: Wire, response: Response, sha256: str | None, meter: Meter
-) -> AsyncGenerator[bytes, None]:
-    """The answer's body. It ends in an error, unless it was whole and has that hash."""
-    digest = hashlib.sha256()
+async def arriving(wire: Wire, response: Response, meter: Meter) -> AsyncGenerator[bytes, None]:
+    """The answer's body. It ends in an error, unless it was whole."""
     meter.total = meter.total or response.content_length
     async with response:
         while True:
@@ -122,8 +119,18 @@ async def verified(
                 piece = await response.content.readany()
             if not piece:
                 break
-            digest.update(piece)
             meter.add(len(piece))
+            yield piece
+
+
+async def verified(
+    wire: Wire, response: Response, sha256: str | None, meter: Meter
+) -> AsyncGenerator[bytes, None]:
+    """The answer's body. It ends in an error, unless it was whole and has that hash."""
+    digest = hashlib.sha256()
+    async with aclosing(arriving(wire, response, meter)) as pieces:
+        async for piece in pieces:
+            digest.update(piece)
             yield piece
     if digest.hexdigest() != sha256:
         raise IntegrityError("What arrived does not have the SHA-256 that the cloud recorded.")

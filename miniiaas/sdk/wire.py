@@ -68,7 +68,7 @@ def _encodable() -> Iterator[None]:
 class Wire:
     def __init__(self, config: Config) -> None:
         self.url = config.auth_url.rstrip("/").removesuffix("/v3")
-        self._timeout = config.api_timeout
+        self.timeout = config.api_timeout
         self._http: aiohttp.ClientSession | None = None  # it can be made only in a running loop
         self._tls: ssl.SSLContext | bool = config.verify
         if config.cacert and config.verify:
@@ -152,7 +152,7 @@ class Wire:
 
     def _client(self) -> aiohttp.ClientSession:
         self._http = self._http or aiohttp.ClientSession(
-            timeout=aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=self._timeout),
+            timeout=aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=self.timeout),
             cookie_jar=aiohttp.DummyCookieJar(),
             skip_auto_headers=("Content-Type", "Accept-Encoding"),
             auto_decompress=False,  # an object's bytes are its bytes

@@ -4,10 +4,13 @@ import shlex
 from typing import NamedTuple
 
 import pytest
+from typer.main import get_command
 
 from miniiaas.cli import app
 from tests.support.manual import ROOT
 from tests.support.servers import ThreadServer
+
+COMMAND = get_command(app)  # once: building it takes longer than running it
 
 
 class Outcome(NamedTuple):
@@ -40,7 +43,7 @@ def cli(demo, capsys, monkeypatch):
         typed.isatty = lambda: terminal
         monkeypatch.setattr("sys.stdin", typed)
         with pytest.raises(SystemExit) as end:
-            app([*shlex.split(line), *more], prog_name="miniiaas")
+            COMMAND([*shlex.split(line), *more], prog_name="miniiaas")
         outcome = Outcome(end.value.code, *capsys.readouterr())
         assert outcome.status == status, outcome
         return outcome

@@ -34,6 +34,7 @@ def test_a_sids_life(openstack, cli):
     assert "expert@Lab" in openstack("cps-admin", "sid expert list water")
     openstack("cps-admin", "sid remove expert water expert@Lab")
     assert openstack("cps-admin", "sid list -f value -c Name") == "water\n"
+    assert "waits for SAWS" in openstack("cps-admin", "sid set water --charter delete_sid=all", 1)
     openstack("saws-admin", "sid delete water")
     assert cli("--cloud cps-admin sid list --json").json == []
 

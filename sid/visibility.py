@@ -72,6 +72,8 @@ def named_in_trail(project: Project, trail_of: Project) -> bool:
 
 
 def sees_receipt(caller: Caller, project: Project, former_admins: Collection[str]) -> bool:
-    """The admins that the project had, and whoever holds their seats since."""
+    """Its last admins, and whoever holds their seats since; if it had none, who might have."""
     user = caller.user
+    if not former_admins:
+        return user.security_admin and user.home in project.organizations
     return user.id in former_admins or user.role_in(project) == ADMIN

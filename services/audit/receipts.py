@@ -32,6 +32,8 @@ class Mandate:
 
 def begin(work: Work, project: Project, mandate: Mandate) -> None:
     admins = [id for id, role in facts.roles_in(work.tx, project).items() if role == ADMIN]
+    if not project.organizations:  # only a hold kept it, since its last admin withdrew
+        admins = mandate.approver_ids
     document = {
         "project_id": project.id,
         "sid_id": project.domain,

@@ -154,7 +154,9 @@ def test_who_withdraws_leaves_what_they_shared_and_their_holds(world):
     for id in (world.sip, kept):
         cps.delete(f"/v3/sips/{id}/hold").expect(204)
     ours.delete(ours.path("c", "o")).expect(204)
-    eventually(lambda: not (world.server.folder / "keys" / f"{kept}.key").exists())
+    eventually(
+        lambda: world.saws.admin.home.get(f"/v3/receipts?project_id={kept}").json["receipts"]
+    )
     assert (
         cps.post(f"/v3/sids/{world.sid['id']}/withdraw").expect(409).reason == "last_organization"
     )

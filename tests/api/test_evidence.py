@@ -128,6 +128,14 @@ def test_a_receipt_says_what_went_and_what_had_left_to_the_former_admins_alone(w
         assert other.get(path).json["receipts"] == []
 
 
+def test_a_sid_whose_seats_were_all_vacant_leaves_receipts_too(world):
+    members = {world.cps.name: None, world.saws.name: None}
+    sid = world.operator.create("sid", name="empty", sid_members=members)
+    world.operator.delete(f"/v3/sids/{sid['id']}").expect(204)
+    readers = world.saws.admin.home, world.saws.analyst.at_work, world.acme.admin.home
+    assert [len(reader.get("/v3/receipts").json["receipts"]) for reader in readers] == [2, 0, 0]
+
+
 def test_an_organizations_chains_do_not_show_that_a_limited_sip_is_busy(world):
     def chains(organization):
         return organization.admin.home.get("/v3/audit/checkpoint").json["checkpoint"]["chains"]

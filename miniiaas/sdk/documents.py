@@ -18,6 +18,7 @@ COLUMNS = [
     *("outcome", "reason", "details", "names", "names_salt", "names_hash", "hash"),
 ]
 
+_OTHER_HEADER = f"Its first line is not the header of a trail export: {','.join(COLUMNS)}."
 _DEEPEST = 32
 _PIECE = 64 * 1024
 _BLANK = re.compile(r"[ \t\r\n]*")
@@ -101,7 +102,7 @@ def _objects(held: str, text: IO[str]) -> Iterator[Json]:
 def _rows(first: str, text: IO[str]) -> Iterator[Json]:
     separator = re.match(r'"?id"?([,;\t])', first)
     if not separator:
-        reject(UNKNOWN)
+        reject(_OTHER_HEADER if "sequence" in first.lower() else UNKNOWN)
     size = 0
 
     def lines() -> Iterator[str]:
@@ -116,7 +117,7 @@ def _rows(first: str, text: IO[str]) -> Iterator[Json]:
     rows = csv.reader(lines(), delimiter=separator[1], strict=True)
     try:
         if next(rows) != COLUMNS:
-            reject(f"Its columns are not those of a trail export: {', '.join(COLUMNS)}.")
+            reject(_OTHER_HEADER)
         for row in rows:
             size = 0
             if any(cell.strip() for cell in row):

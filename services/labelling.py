@@ -91,8 +91,13 @@ def _readers(op: Op, project: Project, new: Wanted) -> list[str]:
 
 
 def inheriting(op: Op, target: Project) -> Callable[[list[Label]], list[Label]]:
-    """What copies into this project carry. RED is shared with those who are there now."""
+    """What copies into this project carry. A label names only readers who are members there.
+
+    RED is shared with all who are there now: only its originator can have brought it.
+    """
     members = cache(lambda: _readers(op, target, Wanted(RED)))
-    return lambda labels: [
-        replace(label, readers=members()) if label.tlp == RED else label for label in labels
-    ]
+
+    def readers(label: Label) -> list[str]:
+        return members() if label.tlp == RED else [id for id in label.readers if id in members()]
+
+    return lambda labels: [replace(label, readers=readers(label)) for label in labels]

@@ -68,7 +68,9 @@ def _copy(op: Op, asked: Question, what: copies.What) -> object:
 Probe = Callable[[Op, Question], object]
 
 _IN_PROJECT: dict[str, Probe] = {
-    "container.create": lambda op, q: resources.account(op, q.project_id),
+    "container.create": lambda op, q: _real(containers.create)(
+        op, q.project_id, q.container or new_id(), containers.Changes({})
+    ),
     "container.delete": lambda op, q: _real(containers.delete)(op, q.project_id, q.container),
     "object.download": lambda op, q: objects.find(op, _address(q)),
     "object.create": lambda op, q: objects.check_upload(op, _address(q), Expected()),

@@ -134,14 +134,12 @@ def sid_delete(caller: Caller, sid: Sid, projects: Sequence[Project]) -> Decisio
         return allowed
     if sid.default:
         return conflict("sid_is_default", "A sid stays for as long as it is the cloud's default.")
-    if any(project.held for project in projects):
-        return HELD
     if not caller.cloud_admin and any(caller.user.role_in(p) != ADMIN for p in projects):
         return conflict(
             "limited_sip",
             "The sid has a sip that your organization is not part of; its admins must delete it.",
         )
-    return ALLOW
+    return HELD if any(project.held for project in projects) else ALLOW
 
 
 def sip_create(caller: Caller, sid: Sid, *, named: bool) -> Decision:

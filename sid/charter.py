@@ -70,7 +70,7 @@ def sees_proposal(caller: Caller, proposal: Proposal) -> Decision:
     if user.holds_seat(sid.id) and user.home in proposal.concerned:
         return ALLOW
     invited = user.home == proposal.newcomer and sid.holders.keys() <= proposal.approving
-    return ALLOW if invited and user.security_admin else hide("proposal")
+    return ALLOW if invited and proposal.pending and user.security_admin else hide("proposal")
 
 
 def vote(caller: Caller, proposal: Proposal) -> Decision:

@@ -44,3 +44,8 @@ def tiny_image(tmp_path_factory):
     path = tmp_path_factory.mktemp("image") / "tiny.raw"
     subprocess.run([ROOT / "tools/build-image", path], check=True, capture_output=True)
     return path
+
+
+def pytest_collection_modifyitems(items):
+    """The two long tests go first, so that the rest can run beside them."""
+    items.sort(key=lambda item: {"test_readme.py": 0, "test_model.py": 1}.get(item.path.name, 2))

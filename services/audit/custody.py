@@ -89,9 +89,7 @@ def summary(op: Op, thing: Thing, project: Project, container: str) -> Document:
             {
                 "tlp": label.tlp,
                 "originator": facts.label(op.tx, label.originator),
-                "readers": [facts.label(op.tx, id) for id in label.readers]
-                if project.in_sid
-                else [],
+                "readers": [facts.label(op.tx, id) for id in label.readers],
             }
             for label in thing.labels
         ],

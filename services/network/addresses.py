@@ -13,7 +13,7 @@ from services.errors import invalid, unsupported
 from services.network.records import bounded
 from storage.network import Pool, Route, Subnet
 
-BRIDGE_MAC = "02:00:00:00:00:01"  # the DHCP server's, on every network
+BRIDGE_MAC = "06:6d:69:6e:69:5f"  # the DHCP server's, on every network
 PROTOCOLS = {"icmp": 1, "igmp": 2, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "ah": 51, "sctp": 132}
 
 

@@ -105,6 +105,7 @@ def _record(
 ) -> None:
     """Each trail names its own end, and the other project if all its readers may know of it."""
     names = {key: value for key, value in end.items() if not key.endswith("id")}
+    known, leaving = visibility.named_in_trail(there, here), action == "copy.out"
     op.record(
         subject_of(here),
         action,
@@ -114,9 +115,9 @@ def _record(
         type=item.type,
         size=item.size,
         sha256=item.sha256,
-        other_project_id=there.id if visibility.named_in_trail(there, here) else None,
-        item_id=item.destination.get("id"),
-        parent_id=item.source.get("id") if action == "copy.out" or there.in_sid else None,
+        other_project_id=there.id if known else None,
+        item_id=item.destination.get("id") if known or not leaving else None,
+        parent_id=item.source.get("id") if leaving or (known and there.in_sid) else None,
         tlp=item.tlp,
     )
 

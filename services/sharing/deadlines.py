@@ -11,6 +11,7 @@ from services.operation import Work, work
 from services.sharing import destruction, people, proposals
 from storage import sids
 from storage.identity import PROJECTS
+from storage.sids import PARTICIPATIONS
 
 
 async def catch_up(cloud: Cloud) -> None:
@@ -27,7 +28,9 @@ def _expire(work: Work) -> None:
         proposals.close(work, proposal, "expired")
     for expiry in expiries:
         row = PROJECTS.one(work.tx, expiry.project_id)
-        work.record(Subject(row.domain_id, row.id), "sip.expire")
-        destruction.destroy_project(work, row, Mandate("sip.expire", expiry.approver_ids))
+        abandoned = not PARTICIPATIONS.first(work.tx, project_id=row.id)  # and a hold kept it
+        cause = "sid.withdraw" if abandoned else "sip.expire"
+        work.record(Subject(row.domain_id, row.id), cause)
+        destruction.destroy_project(work, row, Mandate(cause, expiry.approver_ids))
     following = sids.next_due(work.tx)
     work.tx.after_commit(lambda: setattr(work.cloud.alarm, "at", following))

@@ -20,8 +20,6 @@ from storage.sids import (
     HOLDS,
     MEMBERS,
     PARTICIPATIONS,
-    PENDING,
-    PROPOSALS,
     SEATS,
     Expiry,
     Member,
@@ -50,9 +48,7 @@ def withdraw(op: Op, sid_id: str) -> list[Job]:
             EXPIRIES.put(op.tx, Expiry(row.id, op.now, [op.actor]))
         else:
             jobs.append(destruction.destroy_project(op, row, Mandate(op.action, [op.actor])))
-    for own in PROPOSALS.find(op.tx, sid_id=sid_id, status=PENDING):
-        if next(iter(own.approvals)) == home:
-            proposals.close(op, own, "void")
+    proposals.leave(op, sid_id, home)
     people.expel(op, _members_from(op, sid_id, home))
     for hold in HOLDS.find(op.tx, organization=home):
         if PROJECTS.one(op.tx, hold.project_id).domain_id == sid_id:

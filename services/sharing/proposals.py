@@ -94,7 +94,9 @@ def approve(op: Op, motion: Motion[T], proposal: Proposal) -> tuple[Proposal, T 
     if not complete:
         return proposal, None
     op.record(op.subject, op.action, {}, **op.details)
-    if not (again := motion.check(op, _proposing_seat(op, proposal), asked)):
+    again = motion.check(op, _proposing_seat(op, proposal), asked)
+    _concerning(op, op.action, proposal)  # the check may have turned to the sid as a whole
+    if not again:
         op.refuse(conflict(again.reason, f"The proposal cannot be carried out. {again.message}"))
     if asked.get("expires_at") and asked["expires_at"] <= op.now:
         op.refuse(conflict("too_late", "The expiry time that was proposed has passed."))
@@ -113,6 +115,27 @@ def reject(op: Op, motion: Motion[Any], proposal: Proposal) -> Proposal:
     _concerning(op, "proposal.reject", proposal)
     proposal = replace(proposal, approvals=approvals, rejections=rejections)
     return close(op, proposal, "rejected") if over else PROPOSALS.put(op.tx, proposal)
+
+
+def leave(work: Work, sid_id: str, organization: str) -> None:
+    """Who withdraws takes back their proposals and votes, and regains none by coming back."""
+
+    def without(votes: dict[str, str]) -> dict[str, str]:
+        return {org: user for org, user in votes.items() if org != organization}
+
+    for one in PROPOSALS.find(work.tx, sid_id=sid_id):
+        rest = [org for org in one.organizations if org != organization]
+        asked = one.arguments | (
+            {"organizations": rest} if "organizations" in one.arguments else {}
+        )
+        one = PROPOSALS.put(work.tx, replace(one, organizations=rest, arguments=asked))
+        if one.status != PENDING:
+            continue
+        if next(iter(one.approvals)) == organization:
+            close(work, one, "void")
+        else:
+            approvals, rejections = without(one.approvals), without(one.rejections)
+            PROPOSALS.put(work.tx, replace(one, approvals=approvals, rejections=rejections))
 
 
 def close(work: Work, proposal: Proposal, status: str) -> Proposal:

@@ -95,6 +95,55 @@ def test_a_proposal_follows_the_seats_as_they_are_now(world):
     assert vote(saws, asked).json["proposal"]["status"] == "done"
 
 
+def test_who_comes_back_has_no_old_vote_and_no_old_sip_and_who_left_sees_nothing(world):
+    cps, saws, acme = chartered(world, approvals={"delete_sip": "all"})
+    path, outsider = f"/v3/sids/{world.sid['id']}", world.acme.admin.home
+    ending = cps.delete(f"/v3/sips/{world.sip}")
+    change = cps.patch(path, {"sid": {"charter": {"expert_export": True}}})
+    for asked in (ending, change):
+        vote(acme, asked).expect(200)
+    acme.post(f"{path}/withdraw").expect(204)
+    admission = cps.put(f"{path}/members/ACME")
+    for seat in (saws, outsider):
+        vote(seat, admission).expect(200)
+
+    vote(outsider, ending).expect(404)
+    assert vote(saws, change).json["proposal"]["waiting_for"] == ["ACME"]
+    vote(saws, ending).expect(200)
+    (receipt,) = cps.get("/v3/receipts").json["receipts"]
+    assert receipt["approved_by"] == [world.cps.admin.id, world.saws.admin.id]
+    outsider.post(f"{path}/withdraw").expect(204)
+    assert outsider.get("/v3/proposals").json["proposals"] == []
+
+
+def test_a_limited_sip_shows_through_no_hold_refused_vote_or_copy(world, server):
+    cps, saws, acme = chartered(world, approvals={"create_sip": "all"})
+    pair = {"sip_members": {"SAWS": None}}
+    late = cps.post(
+        "/v3/sips", {"sip": {"name": "late", "expires_at": in_seconds(server, 9), **pair}}
+    )
+    sip_id = vote(saws, cps.post("/v3/sips", {"sip": {"name": "s", **pair}})).json["proposal"][
+        "project_id"
+    ]
+    server.advance(10)
+    before = world.events(world.acme)
+    assert vote(saws, late).expect(409).reason == "too_late"
+    cps.put(f"/v3/sips/{sip_id}/hold").expect(204)
+    assert world.events(world.acme) == before
+    refusals = [seat.delete(f"/v3/sids/{world.sid['id']}").reason for seat in (acme, cps)]
+    assert refusals == ["limited_sip", "held"]
+
+    sip, core = map(world.cps.admin.in_project, (sip_id, world.sid["core_project"]))
+    sip.upload("c", "o").expect(201)
+    out = core.copy_from(sip, "container", {"container": "c"}).json["copy"]["items"][0]
+    back = sip.copy_from(core, "container", {"container": "c"}, {"container": "d"}).json["copy"][
+        "items"
+    ][0]
+    hidden = sip_id, out["source"]["id"], back["destination"]["id"]
+    assert [id in str(world.events(world.saws)) for id in hidden] == [True] * 3
+    assert [id in str(world.events(world.acme)) for id in hidden] == [False] * 3
+
+
 def test_the_charter_changes_only_with_every_seat(world):
     lab, sip = world.expert.at_work, world.expert.in_project(world.sip)
     sip.upload("c", "o").expect(201)
@@ -267,7 +316,9 @@ def test_why_says_what_trying_would_and_changes_nothing(world, server):
         return client.post("/v3/why", {"why": {"action": action, **about}}).expect(200).json["why"]
 
     assert why(ours, "object.delete")["allowed"]
-    assert why(theirs, "object.delete")["reason"] == "not_owner"
+    assert {why(theirs, a)["reason"] for a in ("object.delete", "container.create")} == {
+        "not_owner"
+    }
     assert why(theirs, "object.copy", to_project_id=world.saws.project)["reason"] == "label"
     assert why(ours, "object.copy", to_project_id=world.cps.project)["allowed"]
     assert why(world.cps.admin.home, "sip.delete")["reason"] == "needs_approval"

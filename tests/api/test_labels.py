@@ -59,6 +59,11 @@ def test_strict_is_for_the_experts_whom_its_originator_names(world, ours, theirs
     relabel(theirs, "amber+strict", **named).expect(403)
     relabel(ours, "amber+strict", **named).expect(202)
     expert.get(expert.path("c", "o")).expect(200)
+    home = world.cps.analyst.at_work
+    home.copy_from(ours, "object", THING).expect(201)
+    path = "/v3/custody?type=object&container=c&name=o"
+    readers = [client.get(path).json["custody"]["labels"][0]["readers"] for client in (ours, home)]
+    assert readers == [[world.expert.label], []]
 
 
 def test_a_copy_at_home_keeps_its_label_and_cannot_be_laundered(world, ours, theirs):

@@ -84,6 +84,9 @@ class Withdraw(Operation):
         for proposal in cloud.pending(self.sid):
             if proposal.organization == leaving:
                 proposal.status = "void"
+            else:
+                proposal.approvals.discard(leaving)
+                proposal.rejections.discard(leaving)
         for project in cloud.projects_of(self.sid).values():
             project.organizations.discard(leaving)
             project.expel(leaving)

@@ -32,7 +32,10 @@ async def cloud(request, tmp_path, monkeypatch):
         yield driver, lambda: Guest(str(uuid.uuid4()), "p", 1, 32, *disk, "name", {}, {}, b"", [])
         await driver.close()
         if request.param == "libvirt":
-            Host(f"miniiaas-{cloud_id}").clear()
+            host = Host(f"miniiaas-{cloud_id}")
+            left = host.records()
+            host.clear()
+            assert left == [], "every test destroys its guests"
 
 
 async def test_any_state_follows_any_other_and_every_call_can_be_repeated(cloud):
@@ -70,6 +73,8 @@ async def test_disks_are_captured_in_any_state_which_stays(cloud):
         assert disks == [DISK] * 3
     now = await driver.guests()
     assert [now.get(guest.id, Power.OFF) for guest in states.values()] == list(states)
+    for guest in states.values():
+        await driver.destroy(guest.id)
 
 
 async def test_a_console_is_live_only_while_its_guest_is(cloud):

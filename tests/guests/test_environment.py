@@ -135,7 +135,7 @@ def test_an_environment_is_shared_run_in_isolation_and_destroyed(lab, server):
     assert host.namespaces(world.sip) == []
     assert [pid for pid in daemons if is_running(pid)] == []
     leftovers = [*host.domains(), *map(str, host.sockets()), output("ps", "-eo", "args")]
-    leftovers += map(str, host.logs())
+    leftovers += map(str, host.records())
     assert [id for id in doomed if any(id in name for name in leftovers)] == []
     assert virsh("secret-list") == secrets
     assert not (server.folder / "guests" / world.sip).exists()

@@ -69,7 +69,7 @@ def test_a_guest_from_a_compressed_qcow2_is_examined_while_it_runs(
         assert guest.run("cat /data/ran /data/note") == "once\non-the-42-disk"
     home.delete(f"{SERVERS}/{id}").expect(204)
     eventually(lambda: not server.host.namespaces(), 60)
-    assert (server.host.domains(), server.host.sockets()) == ([], [])
+    assert server.host.domains() + server.host.sockets() + server.host.records() == []
 
 
 def test_guests_outlive_the_server_come_back_after_a_reboot_and_leave_others_alone(

@@ -39,8 +39,10 @@ class Host:
     def sockets(self):
         return list(Path("/var/cache").glob(f"{self.prefix}*"))
 
-    def logs(self):
-        return list(Path("/var/log/libvirt/qemu").glob(f"{self.prefix}*"))
+    def records(self):
+        """libvirt's own files about its guests."""
+        folders = "/var/log/libvirt/qemu", "/etc/libvirt/qemu"
+        return [path for folder in folders for path in Path(folder).glob(f"{self.prefix}*")]
 
     def processes(self, project_id=""):
         """Those in its namespaces."""
@@ -60,8 +62,8 @@ class Host:
         self.reboot()
         for folder in self.sockets():
             shutil.rmtree(folder)
-        for log in self.logs():
-            log.unlink()
+        for record in self.records():
+            record.unlink()
 
 
 def is_running(pid):

@@ -64,9 +64,9 @@ def domain(name: str, guest: Guest, folder: Path, console: Path, *, kvm: bool) -
     </domain>"""
 
 
-def probe(name: str) -> str:
-    return f"""<domain type='kvm'>
-      <name>{name}</name><memory unit='MiB'>16</memory>
+def bare(name: str, kind: str) -> str:
+    return f"""<domain type='{kind}'>
+      <name>{name}</name><uuid>{uuid_of(name)}</uuid><memory unit='MiB'>16</memory>
       <os><type arch='x86_64' machine='pc'>hvm</type></os><cpu mode='maximum'/>
     </domain>"""
 

@@ -165,7 +165,7 @@ class Libvirt:
 
     async def destroy(self, guest_id: str) -> None:
         await self._kill(guest_id)
-        await finish(partial(self._hypervisor.remove_logs, guest_id))
+        await finish(partial(self._hypervisor.erase, guest_id))
         await finish(partial(self._disks.remove_guest, guest_id))
 
     async def destroy_project(self, project_id: str) -> None:

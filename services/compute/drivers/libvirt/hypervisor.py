@@ -84,7 +84,9 @@ class Hypervisor:
     def has_kvm(self) -> bool:
         """A host may offer KVM that cannot run anything, so a guest without a disk tries it."""
         try:
-            definition = definitions.probe(f"{self._prefix}.probe-{threading.get_native_id()}")
+            definition = definitions.bare(
+                f"{self._prefix}.probe-{threading.get_native_id()}", "kvm"
+            )
             domain = self._connection.createXML(definition, libvirt.VIR_DOMAIN_START_AUTODESTROY)
         except libvirt.libvirtError:
             return False
@@ -164,8 +166,12 @@ class Hypervisor:
             uuid = definitions.uuid_of(self.name(guest_id))
             self._connection.secretLookupByUUIDString(uuid).undefine()
 
-    def remove_logs(self, guest_id: str) -> None:
-        """libvirt's own, which tell a guest's size, MAC addresses and times."""
+    @_explained
+    def erase(self, guest_id: str) -> None:
+        """libvirt's own files about a dead guest, which tell its size, MAC addresses and times."""
+        # A backup makes libvirt save the definition of a domain that has none, and it would bring
+        # that back at its next start. Only undefining removes the file, so there must be a domain.
+        self._connection.defineXML(definitions.bare(self.name(guest_id), "qemu")).undefine()
         cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
         folder = cache / "libvirt/qemu/log" if os.geteuid() else Path("/var/log/libvirt/qemu")
         for log in folder.glob(f"{self.name(guest_id)}.log*"):

@@ -48,6 +48,12 @@ def _scoped_to_sid(caller: Caller, sid: str) -> Decision:
     return forbid("wrong_scope", f"Use a token scoped to the sid's domain, {sid}.")
 
 
+def scoped_to_sid_or_home(caller: Caller, sid: str) -> Decision:
+    if caller.has(ADMIN, sid) or caller.has(ADMIN, caller.user.home):
+        return ALLOW
+    return forbid("wrong_scope", "Use a token scoped to the sid, or to your own domain.")
+
+
 def _admin_of(caller: Caller, project: Project) -> Decision:
     if caller.user.role_in(project) == ADMIN:
         return ALLOW

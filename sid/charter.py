@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
-from sid.decision import ALLOW, Decision, conflict, forbid, hide
-from sid.facts import ADMIN, Caller, Kind, Level, Project, Sid
+from sid.administration import scoped_to_sid_or_home
+from sid.decision import ALLOW, Decision, conflict, hide
+from sid.facts import Caller, Kind, Level, Project, Sid
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +75,8 @@ def sees_proposal(caller: Caller, proposal: Proposal) -> Decision:
 
 
 def vote(caller: Caller, proposal: Proposal) -> Decision:
-    if not (seen := sees_proposal(caller, proposal)):
-        return seen
-    if not (caller.has(ADMIN, proposal.sid.id) or caller.has(ADMIN, caller.user.home)):
-        return forbid("wrong_scope", "Use a token scoped to the sid, or to your own domain.")
-    return ALLOW if proposal.pending else conflict("proposal_closed", "The proposal is closed.")
+    return (
+        sees_proposal(caller, proposal)
+        and scoped_to_sid_or_home(caller, proposal.sid.id)
+        and (ALLOW if proposal.pending else conflict("proposal_closed", "The proposal is closed."))
+    )

@@ -1,16 +1,14 @@
 """Organizations that come and go, and the holds that they place."""
 
-from sid.administration import at_seat, roster_change
+from sid.administration import at_seat, roster_change, scoped_to_sid_or_home
 from sid.decision import ALLOW, Decision, conflict, forbid
 from sid.facts import ADMIN, Caller, Project, Sid
 
 
 def withdraw(caller: Caller, sid: Sid) -> Decision:
     """An organization may always leave alone, unless it is the last."""
-    if not (allowed := at_seat(caller, sid)):
+    if not (allowed := at_seat(caller, sid) and scoped_to_sid_or_home(caller, sid.id)):
         return allowed
-    if not (caller.has(ADMIN, sid.id) or caller.has(ADMIN, caller.user.home)):
-        return forbid("wrong_scope", "Use a token scoped to the sid, or to your own domain.")
     if len(sid.holders) == 1:
         return conflict("last_organization", "The last organization deletes the sid instead.")
     return ALLOW

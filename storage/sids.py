@@ -57,6 +57,11 @@ class Proposal(Row, frozen=True):
     expires_at: float
     status: str = PENDING
 
+    @property
+    def proposing(self) -> str:
+        """The organization that made it, while it is pending."""
+        return next(iter(self.approvals))
+
 
 class Hold(Row, frozen=True):
     project_id: str

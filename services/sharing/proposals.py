@@ -59,7 +59,7 @@ def move(op: Op, motion: Motion[T], asked: Arguments, new_project_id: str = "") 
         if same.action == motion.action and asked.items() <= same.arguments.items():
             proposal, outcome = approve(op, motion, same)
             return view(op, proposal) if outcome is None else outcome
-    if sum(next(iter(one.approvals)) == home for one in pending) >= limits.PROPOSALS:
+    if sum(one.proposing == home for one in pending) >= limits.PROPOSALS:
         raise ConflictError("too_many", f"Your seat already has {limits.PROPOSALS} open proposals.")
     concerned = sorted({organization for one in quorums for organization in one.organizations})
     proposal = Proposal(
@@ -106,7 +106,7 @@ def approve(op: Op, motion: Motion[T], proposal: Proposal) -> tuple[Proposal, T 
 
 def reject(op: Op, motion: Motion[Any], proposal: Proposal) -> Proposal:
     """The proposer's rejection takes it back. Any other ends it once it can no longer pass."""
-    home, proposing = op.caller.user.home, next(iter(proposal.approvals))
+    home, proposing = op.caller.user.home, proposal.proposing
     rejections = proposal.rejections | {home: op.actor}
     approvals = {org: user for org, user in proposal.approvals.items() if org != home}
     over = home == proposing or charter.lost(
@@ -131,7 +131,7 @@ def leave(work: Work, sid_id: str, organization: str) -> None:
         one = PROPOSALS.put(work.tx, replace(one, organizations=rest, arguments=asked))
         if one.status != PENDING:
             continue
-        if next(iter(one.approvals)) == organization:
+        if one.proposing == organization:
             close(work, one, "void")
         else:
             approvals, rejections = without(one.approvals), without(one.rejections)
@@ -153,7 +153,7 @@ def _concerning(op: Op, action: str, proposal: Proposal) -> None:
 
 def _proposing_seat(op: Op, proposal: Proposal) -> Caller:
     """Whoever holds it now, with a token for the sid."""
-    seat = SEATS.get(op.tx, proposal.sid_id, next(iter(proposal.approvals)))
+    seat = SEATS.get(op.tx, proposal.sid_id, proposal.proposing)
     holder = USERS.get(op.tx, seat.holder_id) if seat else None
     if holder is None:
         op.refuse(conflict("seat_vacant", "The seat that made the proposal is vacant."))

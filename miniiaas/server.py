@@ -15,8 +15,8 @@ import uvloop
 from aiohttp import web
 
 from miniiaas import accounts, logs
-from miniiaas.api.openstack import FACES
 from miniiaas.api.pipeline import Pipeline
+from miniiaas.faces import FACES
 from miniiaas.settings import Settings
 from services import bootstrap, limits, quotas
 from services.cloud import Cloud

@@ -14,7 +14,6 @@ from miniiaas.api.call import Call, HttpError
 from miniiaas.api.routes import Face
 from services import errors
 from services.cloud import Cloud
-from services.operation import Context, authenticate
 from services.sharing import deadlines
 from storage.errors import DamagedError, is_disk_full
 
@@ -65,11 +64,7 @@ class Pipeline:
         route, parameters = face.match(call.request.method, call.path)
         await deadlines.catch_up(self._cloud)
         if not route.public:
-            headers = call.request.headers
-            secret = headers.get("X-Auth-Token") or headers.get("X-Storage-Token")
-            if not secret:
-                raise errors.UnauthenticatedError("no_token", "Send a token in X-Auth-Token.")
-            call.context = Context(self._cloud, await authenticate(self._cloud, secret))
+            call.context = await face.authenticate(call)
             call.actions = route.actions
         if route.body_limit:  # any other route never reads a body
             call.body_limit = route.body_limit
@@ -87,7 +82,7 @@ def _failure(call: Call, face: Face, error: Exception, request_id: str) -> web.R
         _cut(call.request.transport)
     elif answer.reason == "access_ended":  # answer, but do not go on draining the upload
         asyncio.get_running_loop().call_later(0.2, _cut, call.request.transport)
-    response = face.render_error(answer)
+    response = face.render_error(call, answer)
     response.headers.update(answer.headers)
     if answer.status == 401:
         response.headers["WWW-Authenticate"] = 'Keystone uri="/v3"'

@@ -9,6 +9,8 @@ from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError, decode
 from services import limits
+from services.errors import UnauthenticatedError
+from services.operation import Context, authenticate
 
 Handler = Callable[..., Awaitable[web.StreamResponse]]  # takes a Call, and the path's parameters
 H = TypeVar("H", bound=Handler)
@@ -47,14 +49,23 @@ def _unchanged(call: Call) -> None:
     """For a face that has nothing to do before its handlers."""
 
 
+async def by_token(call: Call) -> Context:
+    headers = call.request.headers
+    secret = headers.get("X-Auth-Token") or headers.get("X-Storage-Token")
+    if not secret:
+        raise UnauthenticatedError("no_token", "Send a token in X-Auth-Token.")
+    return Context(call.cloud, await authenticate(call.cloud, secret))
+
+
 @dataclass(frozen=True, slots=True)
 class Face:
-    """One protocol: its routes, and the shape of its errors."""
+    """One protocol: its routes, the shape of its errors, and how its callers say who they are."""
 
     prefixes: tuple[str, ...]  # the first segments of its paths
     routes: Iterable[Route]
-    render_error: Callable[[HttpError], web.Response]
+    render_error: Callable[[Call, HttpError], web.Response]
     prepare: Callable[[Call], None] = _unchanged
+    authenticate: Callable[[Call], Awaitable[Context]] = by_token
     _table: dict[re.Pattern[str], dict[str, Route]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:

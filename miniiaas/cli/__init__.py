@@ -54,8 +54,7 @@ _root = Group(
     pretty_exceptions_enable=False,
 )
 app = _root.typer
-app.command()(serve.serve)
-app.command()(serve.doctor)
+serve.declare(app)
 _root.command("whoami")(identity.whoami)
 _root.command("password")(identity.change_password)
 _root.command("console")(forensics.console)

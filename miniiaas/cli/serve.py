@@ -48,3 +48,8 @@ def doctor() -> None:
         typer.echo(f"{check.subject:20}{check}")
     if any(check.problem for check in checks):
         raise typer.Exit(1)
+
+
+def declare(app: typer.Typer) -> None:
+    for command in (serve, doctor):
+        app.command()(command)

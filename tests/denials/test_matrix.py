@@ -1,4 +1,4 @@
-"""Every route against every kind of caller, as matrix.txt has it."""
+"""Every route against every kind of caller, as the files in matrix/ have it."""
 
 import logging
 from contextlib import closing
@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from miniiaas.api.openstack import FACES
-from tests.denials.matrix import CASES
+from tests.denials.cases import CASES
 from tests.denials.scene import HIDDEN, IN_THE_SID, Scene
 
 ROUTES = [route for face in FACES for route in face.routes]

@@ -4,12 +4,12 @@ from http import HTTPStatus
 
 from aiohttp import web
 
-from miniiaas.api.call import HttpError, respond
+from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.openstack.glance import images
 from miniiaas.api.routes import Face
 
 
-def _render_error(error: HttpError) -> web.Response:
+def _render_error(call: Call, error: HttpError) -> web.Response:
     title = HTTPStatus(error.status).phrase
     body = {"code": f"{error.status} {title}", "title": title, "message": error.message}
     return respond(body, error.status, {"X-Error-Reason": error.reason})

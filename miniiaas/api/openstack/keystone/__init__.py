@@ -4,7 +4,7 @@ from http import HTTPStatus
 
 from aiohttp import web
 
-from miniiaas.api.call import HttpError, respond
+from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.openstack.keystone import (
     catalog,
     control,
@@ -18,7 +18,7 @@ from miniiaas.api.openstack.keystone import (
 from miniiaas.api.routes import Face
 
 
-def _render_error(error: HttpError) -> web.Response:
+def _render_error(call: Call, error: HttpError) -> web.Response:
     body = {
         "code": error.status,
         "title": HTTPStatus(error.status).phrase,

@@ -2,12 +2,12 @@
 
 from aiohttp import web
 
-from miniiaas.api.call import HttpError, respond
+from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.openstack.neutron import collections
 from miniiaas.api.routes import Face
 
 
-def _render_error(error: HttpError) -> web.Response:
+def _render_error(call: Call, error: HttpError) -> web.Response:
     kind = error.reason.title().replace("_", "")
     body = {"NeutronError": {"type": kind, "message": error.message, "detail": ""}}
     return respond(body, error.status, {"X-Error-Reason": error.reason})

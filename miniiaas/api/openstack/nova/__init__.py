@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from miniiaas.api.call import HttpError, respond
+from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.openstack.nova import actions, consoles, keypairs, servers, sizes, versions
 from miniiaas.api.routes import Face
 
@@ -18,7 +18,7 @@ _FAULTS = {
 }
 
 
-def _render_error(error: HttpError) -> web.Response:
+def _render_error(call: Call, error: HttpError) -> web.Response:
     fault = {"code": error.status, "message": error.message}
     body = {_FAULTS.get(error.status, "computeFault"): fault}
     return respond(body, error.status, {"X-Error-Reason": error.reason})

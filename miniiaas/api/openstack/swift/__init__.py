@@ -7,7 +7,7 @@ from miniiaas.api.openstack.swift import containers, objects
 from miniiaas.api.routes import Face
 
 
-def _render_error(error: HttpError) -> web.Response:
+def _render_error(call: Call, error: HttpError) -> web.Response:
     headers = {"X-Error-Reason": error.reason}
     return web.Response(status=error.status, text=error.message + "\n", headers=headers)
 

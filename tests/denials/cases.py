@@ -1,4 +1,4 @@
-"""Reads matrix.txt."""
+"""Reads the files in matrix/."""
 
 import re
 from dataclasses import dataclass
@@ -57,4 +57,5 @@ def _read(text):
     return cases
 
 
-CASES = _read(Path(__file__).with_name("matrix.txt").read_text())
+_FILES = sorted(Path(__file__).with_name("matrix").glob("*.txt"))
+CASES = [case for file in _FILES for case in _read(file.read_text())]

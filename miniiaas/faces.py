@@ -1,0 +1,5 @@
+"""All that the one port speaks. The first face also answers for paths that belong to none."""
+
+from miniiaas.api import openstack
+
+FACES = (*openstack.FACES,)

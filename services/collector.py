@@ -7,9 +7,9 @@ unreferenced stays so, and can be removed at leisure.
 import asyncio
 from functools import partial
 
+from storage import references
 from storage.blobs import Blobs
 from storage.database import Database
-from storage.directory import unreferenced
 
 _BATCH = 1000
 
@@ -32,11 +32,12 @@ class Collector:
     async def collect(self, blob_ids: list[str]) -> None:
         for start in range(0, len(blob_ids), _BATCH):
             batch = blob_ids[start : start + _BATCH]
-            garbage = await self._db.write(partial(unreferenced, blob_ids=batch))
+            garbage = await self._db.write(partial(references.let_go, blob_ids=batch))
             await asyncio.to_thread(self._blobs.remove, garbage)
 
     async def sweep(self) -> None:
         """Find what a crash left behind."""
+        await self.collect(await self._db.read(references.joined))
         folders = self._blobs.from_earlier_runs()
         while (blob_ids := await asyncio.to_thread(next, folders, None)) is not None:
             await self.collect(blob_ids)

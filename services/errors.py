@@ -96,3 +96,9 @@ def name_taken(thing: str) -> ConflictError:
 
 def access_ended() -> UnauthenticatedError:
     return UnauthenticatedError("access_ended", "Your access ended during the transfer.")
+
+
+def no_token() -> UnauthenticatedError:
+    return UnauthenticatedError(
+        "no_token", "Send a token in X-Auth-Token, or use a temporary URL that is still good."
+    )

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 
 from services.errors import UnauthenticatedError, access_ended
 from services.identity import sessions
+from services.identity.anonymous import ANONYMOUS
 from services.identity.sessions import Session
 from storage.database import Database, Tx
 
@@ -42,7 +43,9 @@ class Leases:
 
 
 def _stands(tx: Tx, session: Session, role: str) -> bool:
+    """A visitor has no such role to lose, but still a token."""
     try:
-        return role in sessions.as_of(tx, session).caller.roles
+        now = session if session is ANONYMOUS else sessions.as_of(tx, session)
+        return role in now.caller.roles or role not in session.caller.roles
     except UnauthenticatedError:
         return False

@@ -14,8 +14,9 @@ from typing import Any, Concatenate, NoReturn, ParamSpec, Protocol, TypeVar
 from services.audit import trail
 from services.audit.trail import Entry, Subject
 from services.cloud import Cloud
-from services.errors import CloudError, ForbiddenError, TooLargeError, refusal
+from services.errors import CloudError, ForbiddenError, TooLargeError, no_token, refusal
 from services.identity import sessions
+from services.identity.anonymous import ANONYMOUS
 from services.identity.sessions import Session
 from sid.decision import Decision
 from sid.facts import Scope, Sid
@@ -31,13 +32,35 @@ def new_id() -> str:
     return uuid.uuid4().hex
 
 
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A temporary URL. It is good if a key of the account or the container signed a message."""
+
+    actions: tuple[str, ...]
+    expires_at: float
+    messages: list[bytes]
+    digest: str
+    signature: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """What a request shows besides a token, or in its place."""
+
+    referrer: str = ""
+    link: Link | None = None
+
+
 @dataclass(slots=True)
 class Context:
     """One request: who makes it, and which actions have been decided for it."""
 
     cloud: Cloud
     session: Session
+    visit: Visit = Visit()
     decided: set[str] = field(default_factory=set)
+    # The MD5 and SHA-256 of the large objects that it has read, by those of their segments.
+    digests: dict[tuple[str, ...], tuple[str, str]] = field(default_factory=dict)
 
 
 class Work:
@@ -89,7 +112,9 @@ class Op(Work):
     def __init__(self, context: Context, tx: Tx, action: str) -> None:
         super().__init__(context.cloud, tx)
         self.action = action
-        self.session = sessions.as_of(tx, context.session)
+        self.context = context
+        self.anonymous = context.session is ANONYMOUS
+        self.session = ANONYMOUS if self.anonymous else sessions.as_of(tx, context.session)
         self.caller = self.session.caller
         self.actor: str = self.caller.user.id
         self.decided = False
@@ -109,6 +134,8 @@ class Op(Work):
         self.decided = True
 
     def refuse(self, decision: Decision) -> NoReturn:
+        if self.anonymous:  # and no trail hears of it, or anyone could fill one
+            raise no_token()
         raise self.denying(refusal(decision))
 
     def denying(self, error: CloudError) -> CloudError:

@@ -19,7 +19,7 @@ from services.identity import sessions
 from services.identity.fields import Fields
 from services.identity.sessions import Session
 from services.images import images
-from services.objects import containers, objects
+from services.objects import containers, objects, slots
 from services.objects.objects import Address, Expected
 from services.operation import Context, Op, new_id, reads
 from services.sharing import copies, holds, membership, people, sids, sips
@@ -72,9 +72,9 @@ _IN_PROJECT: dict[str, Probe] = {
         op, q.project_id, q.container or new_id(), containers.Changes({})
     ),
     "container.delete": lambda op, q: _real(containers.delete)(op, q.project_id, q.container),
-    "object.download": lambda op, q: objects.find(op, _address(q)),
+    "object.download": lambda op, q: slots.find(op, _address(q)),
     "object.create": lambda op, q: objects.check_upload(op, _address(q), Expected()),
-    "object.delete": lambda op, q: objects.find(op, _address(q)),
+    "object.delete": lambda op, q: slots.find(op, _address(q)),
     "object.copy": lambda op, q: _copy(op, q, copies.Objects(q.container, q.name, "", None, None)),
     "image.download": lambda op, q: images.find(op, q.id),
     "image.delete": lambda op, q: _real(images.delete)(op, q.id),

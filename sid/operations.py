@@ -153,8 +153,12 @@ def keep_private(project: Project) -> Decision:
     return ALLOW
 
 
-def same_account(source: str, destination: str) -> Decision:
-    """One token reaches one project, so a copy that is made with one token stays there."""
-    if source != destination:
-        return forbid("other_account", "A copy between projects is made with POST /v3/copies.")
-    return ALLOW
+OTHER_ACCOUNT = forbid(
+    "other_account",
+    "Without an ACL, and always for a sid, a copy between projects is made with POST /v3/copies.",
+)
+
+
+def between_accounts(caller: Caller, *, reaches_both: bool) -> Decision:
+    """A copy that is made with one token never enters or leaves a sid project."""
+    return ALLOW if reaches_both and not caller.sid else OTHER_ACCOUNT

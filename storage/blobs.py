@@ -1,31 +1,26 @@
-"""Immutable encrypted files, streamed both ways in constant memory.
+"""Immutable encrypted contents, streamed both ways in constant memory.
 
-A blob is a run of chunks: 64 KiB of content under AES-256-GCM, then its 16-byte tag. The last chunk
-is shorter, even empty. Each blob has a key of its own, so the chunk's index serves as the nonce.
-The blob's id and a last-chunk flag are authenticated too: nothing is moved or cut unnoticed.
+A blob is a file, in the format of `chunks`. Or it is joined from other blobs and has no file: its
+wrapped key then lists their files and their keys. Either kind is shared by wrapping that key again.
 """
 
 import asyncio
 import hashlib
-import os
 import secrets
-from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterator
+from collections.abc import AsyncGenerator, AsyncIterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from io import BufferedWriter
 from pathlib import Path
 
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from storage import files
-from storage.errors import DamagedError
-from storage.keys import KEY_BYTES, Keys
+from storage.chunks import CHUNK, Opened, Writer
+from storage.keys import Keys
+from storage.reserve import Reserve
 
-CHUNK = 64 * 1024
-_TAG = 16
-_STORED_CHUNK = CHUNK + _TAG
+JOINED = "j"  # begins the id of a joined blob; a file's id is hexadecimal
+
 _BATCH_CHUNKS = 16  # handed to a thread at a time
 
 
@@ -37,63 +32,43 @@ class Blob(Struct, frozen=True):
     sha256: str
 
 
-def _binding(blob_id: str, index: int, *, last: bool) -> tuple[bytes, bytes]:
-    """The nonce and the associated data of a chunk."""
-    return index.to_bytes(12), blob_id.encode() + bytes([last])
+class Part(Struct, frozen=True, array_like=True):
+    """One file of a blob."""
+
+    id: str
+    key: bytes
+    size: int
 
 
-class _Writer:
-    """One blob on its way to the disk. Blocks."""
-
-    def __init__(self, path: Path) -> None:
-        self.key = os.urandom(KEY_BYTES)
-        self.size = 0
-        self.sha256 = hashlib.sha256()
-        self._path = path
-        self._cipher = AESGCM(self.key)
-        self._file: BufferedWriter | None = None
-
-    def add(self, content: memoryview, last: bool) -> None:
-        """Takes whole chunks, and any amount when `last`."""
-        if self._file is None:
-            files.make_folder(self._path.parent)
-            self._file = open(self._path, "xb", opener=files.open_private)  # noqa: SIM115
-        self.sha256.update(content)
-        for start in range(0, len(content) + last, CHUNK):
-            chunk = content[start : start + CHUNK]
-            nonce, bound = _binding(self._path.name, self.size // CHUNK, last=len(chunk) < CHUNK)
-            self._file.write(self._cipher.encrypt(nonce, chunk, bound))
-            self.size += len(chunk)
-        if last:
-            with self._file:
-                self._file.flush()
-                os.fsync(self._file.fileno())
-            files.sync_folder(self._path.parent)
-
-    def abandon(self, unfinished: list[Future[None]]) -> None:
-        wait(unfinished)
-        self._path.unlink(missing_ok=True)
-        if self._file:
-            self._file.raw.close()  # without a flush, which fails again on a full disk
+_PARTS = msgspec.msgpack.Decoder(list[Part])
 
 
 class Blobs:
-    def __init__(self, folder: Path, keys: Keys) -> None:
-        self._folder = folder
-        self._keys = keys
+    def __init__(self, folder: Path, keys: Keys, reserve: Reserve) -> None:
+        self._folder, self._keys, self._reserve = folder, keys, reserve
         self._threads = ThreadPoolExecutor(32, "blob")  # most of them wait for an fsync
-        self._run = secrets.token_hex(4)  # ends the id of every blob that this process writes
+        self._run = secrets.token_hex(4)  # ends the id of every file that this process writes
 
     async def write(self, holder: str, content: AsyncIterable[bytes]) -> Blob:
         """Store a stream under a project's key. It is on the disk when this returns."""
         blob_id = secrets.token_hex(12) + self._run
-        writer, md5 = _Writer(self._path(blob_id)), hashlib.md5(usedforsecurity=False)
+        writer = Writer(self.path(blob_id), blob_id)
+        md5, sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
         working: list[Future[None]] = []
+
+        def store(batch: memoryview, last: bool) -> None:
+            self._reserve.require_room()
+            sha256.update(batch)
+            writer.add(batch, last=last)
 
         def finish(rest: memoryview) -> bytes:
             md5.update(rest)
-            writer.add(rest, last=True)
+            store(rest, last=True)
             return self._keys.seal(holder, writer.key, blob_id)
+
+        def abandon() -> None:
+            wait(working)
+            writer.abandon()
 
         try:
             pending = bytearray()
@@ -105,45 +80,61 @@ class Blobs:
                     await _all(working)  # one batch is worked on while the next arrives
                     working = [
                         self._threads.submit(md5.update, batch),
-                        self._threads.submit(writer.add, batch, False),
+                        self._threads.submit(store, batch, False),
                     ]
             await _all(working)
             finishing = self._threads.submit(finish, memoryview(pending))
             working = [finishing]  # type: ignore[list-item]
             key = await asyncio.wrap_future(finishing)
         except BaseException:
-            self._threads.submit(writer.abandon, working)
+            self._threads.submit(abandon)
             raise
-        return Blob(blob_id, key, writer.size, md5.hexdigest(), writer.sha256.hexdigest())
+        return Blob(blob_id, key, writer.size, md5.hexdigest(), sha256.hexdigest())
 
     async def open(self, holder: str, blob: Blob) -> "Reader":
         """Raises FileNotFoundError if the blob was collected after its row was read."""
+        opening = self._threads.submit(lambda: Reader(self, self.parts(holder, blob)))
+        return await asyncio.wrap_future(opening)
 
-        def open_file() -> Reader:
-            cipher = AESGCM(self._keys.unseal(holder, blob.key, blob.id))
-            return Reader(self._path(blob.id), blob, cipher, self._threads.submit)
-
-        return await asyncio.wrap_future(self._threads.submit(open_file))
+    async def digests(self, holder: str, blob: Blob) -> tuple[str, str]:
+        """The MD5 and SHA-256 of what it holds, found by reading all of it."""
+        hashes = hashlib.md5(usedforsecurity=False), hashlib.sha256()
+        working: list[Future[None]] = []
+        async for piece in (await self.open(holder, blob)).read():
+            await _all(working)
+            working = [self._threads.submit(one.update, piece) for one in hashes]
+        await _all(working)
+        return hashes[0].hexdigest(), hashes[1].hexdigest()
 
     def share(self, blob: Blob, source: str, destination: str) -> Blob:
         """The same ciphertext, with its data key wrapped for another project. No bytes move."""
         key = self._keys.unseal(source, blob.key, blob.id)
         return replace(blob, key=self._keys.seal(destination, key, blob.id))
 
+    def parts(self, holder: str, blob: Blob) -> list[Part]:
+        key = self._keys.unseal(holder, blob.key, blob.id)
+        return _PARTS.decode(key) if blob.id.startswith(JOINED) else [Part(blob.id, key, blob.size)]
+
+    def join(self, holder: str, parts: Sequence[Part], md5: str = "", sha256: str = "") -> Blob:
+        """No bytes move. Before a row refers to it, see `references.keep_parts`."""
+        blob_id = JOINED + secrets.token_hex(16)
+        key = self._keys.seal(holder, msgspec.msgpack.encode(parts), blob_id)
+        return Blob(blob_id, key, sum(part.size for part in parts), md5, sha256)
+
     def remove(self, blob_ids: list[str]) -> None:
         for blob_id in blob_ids:
-            self._path(blob_id).unlink(missing_ok=True)
+            Path(self.path(blob_id)).unlink(missing_ok=True)
 
     def from_earlier_runs(self) -> Iterator[list[str]]:
         """Ids, a folder at a time. Blobs of this run are left out: their rows may be to come."""
         for folder in self._folder.glob("??"):
             yield [path.name for path in folder.iterdir() if not path.name.endswith(self._run)]
 
+    def path(self, blob_id: str) -> str:
+        return f"{self._folder}/{blob_id[:2]}/{blob_id}"
+
     def close(self) -> None:
         self._threads.shutdown()
-
-    def _path(self, blob_id: str) -> Path:
-        return self._folder / blob_id[:2] / blob_id
 
 
 async def _all(working: list[Future[None]]) -> None:
@@ -152,49 +143,32 @@ async def _all(working: list[Future[None]]) -> None:
 
 
 class Reader:
-    """An open blob. It stays readable if the file is removed, and closes when it is dropped.
+    """An open blob. Making one blocks: it opens the first file, and the others as they are reached.
 
-    Closing on the last reference, not on request, means that a thread which is still reading for a
-    cancelled caller can never meet a descriptor that was reused.
+    So reading a joined blob raises FileNotFoundError if it is collected meanwhile.
     """
 
-    _descriptor = -1
+    def __init__(self, blobs: Blobs, parts: Sequence[Part]) -> None:
+        self._blobs, self._parts = blobs, parts
+        self._first = self._open(parts[0]) if parts else None
 
-    def __init__(
-        self, path: Path, blob: Blob, cipher: AESGCM, submit: Callable[..., Future[memoryview]]
-    ) -> None:
-        self._descriptor = os.open(path, os.O_RDONLY)
-        self._blob, self._cipher, self._submit = blob, cipher, submit
-        if os.fstat(self._descriptor).st_size != blob.size + (blob.size // CHUNK + 1) * _TAG:
-            raise DamagedError(f"blob {blob.id} has the wrong length")
-        self._head = self._decrypt(0, 1)  # most blobs are small, and need no second trip
+    def _open(self, part: Part) -> Opened:
+        return Opened(self._blobs.path(part.id), part.id, part.key, part.size)
 
-    def __del__(self) -> None:
-        if self._descriptor >= 0:
-            os.close(self._descriptor)
-
-    async def read(self, start: int = 0, stop: int | None = None) -> AsyncGenerator[memoryview]:
-        stop = self._blob.size if stop is None else min(stop, self._blob.size)
-        while start < stop:
-            first = start // CHUNK
-            count = min(_BATCH_CHUNKS, (stop - 1) // CHUNK - first + 1)
-            content = self._head
-            if (first, count) != (0, 1):
-                content = await asyncio.wrap_future(self._submit(self._decrypt, first, count))
-            yield content[start - first * CHUNK : stop - first * CHUNK]
-            start = (first + count) * CHUNK
-
-    def _decrypt(self, first: int, count: int) -> memoryview:
-        blob = self._blob
-        stored = memoryview(
-            os.pread(self._descriptor, count * _STORED_CHUNK, first * _STORED_CHUNK)
-        )
-        content = memoryview(bytearray(min(count * CHUNK, blob.size - first * CHUNK)))
-        for n in range(count):
-            nonce, bound = _binding(blob.id, first + n, last=first + n == blob.size // CHUNK)
-            chunk = stored[n * _STORED_CHUNK : (n + 1) * _STORED_CHUNK]
-            try:
-                self._cipher.decrypt_into(nonce, chunk, bound, content[n * CHUNK : (n + 1) * CHUNK])
-            except (InvalidTag, ValueError):
-                raise DamagedError(f"blob {blob.id} is damaged in chunk {first + n}") from None
-        return content
+    async def read(self, start: int = 0, stop: int = 2**63) -> AsyncGenerator[memoryview]:
+        submit = self._blobs._threads.submit
+        for part in self._parts:
+            if (at := max(start, 0)) < (end := min(stop, part.size)):
+                if self._first and part is self._parts[0]:
+                    file = self._first
+                else:
+                    file = await asyncio.wrap_future(submit(self._open, part))
+                while at < end:
+                    first = at // CHUNK
+                    count = min(_BATCH_CHUNKS, (end - 1) // CHUNK - first + 1)
+                    content = file.head
+                    if (first, count) != (0, 1):
+                        content = await asyncio.wrap_future(submit(file.decrypt, first, count))
+                    yield content[at - first * CHUNK : end - first * CHUNK]
+                    at = (first + count) * CHUNK
+            start, stop = start - part.size, stop - part.size

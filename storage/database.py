@@ -15,6 +15,8 @@ from typing import Any, Self, TypeVar
 import aiosqlite
 
 from storage import schema, scrub
+from storage.errors import is_disk_full
+from storage.reserve import Reserve
 
 T = TypeVar("T")
 
@@ -95,7 +97,7 @@ def _commit(connection: sqlite3.Connection, batch: list[_Write]) -> int:
     connection.execute("BEGIN IMMEDIATE")
     try:
         for write in batch:
-            tx = Tx(connection)
+            tx, write.error = Tx(connection), None
             connection.execute("SAVEPOINT one")
             try:
                 write.result = write.work(tx)
@@ -103,7 +105,7 @@ def _commit(connection: sqlite3.Connection, batch: list[_Write]) -> int:
                     connection.execute("UPDATE access_epoch SET value = value + 1")
                 write.callbacks = tx.callbacks
             except Exception as error:
-                if not connection.in_transaction:  # SQLite gave up the whole batch
+                if not connection.in_transaction or is_disk_full(error):  # the whole batch is lost
                     raise
                 write.error = error
                 connection.execute("ROLLBACK TO one")
@@ -115,18 +117,33 @@ def _commit(connection: sqlite3.Connection, batch: list[_Write]) -> int:
         connection.rollback()
 
 
+def _on_reserve(
+    connection: sqlite3.Connection, reserve: Reserve, work: Callable[..., T], *arguments: object
+) -> T:
+    """On a full disk, try once more in the space that was held back."""
+    try:
+        return work(connection, *arguments)
+    except (sqlite3.Error, OSError) as error:
+        if not (is_disk_full(error) and reserve.spend()):
+            raise
+    return work(connection, *arguments)
+
+
 class Database:
-    def __init__(self, descriptor: int, writer: _Connection, readers: list[_Connection]) -> None:
+    def __init__(
+        self, descriptor: int, reserve: Reserve, writer: _Connection, readers: list[_Connection]
+    ) -> None:
         self.access_epoch = 0  # as of the last commit that was answered
         self.access_changed = asyncio.Event()
         self._descriptor = descriptor
+        self._reserve = reserve
         self._writer = writer
         self._readers = readers
         self._waiting: list[_Write] = []
         self._committing: asyncio.Task[None] | None = None
 
     @classmethod
-    async def open(cls, path: Path) -> Self:
+    async def open(cls, path: Path, reserve: Reserve) -> Self:
         # Closing any descriptor of the file would drop SQLite's locks on it, so the one that
         # `scrub` needs is opened first and closed last.
         descriptor = await asyncio.to_thread(os.open, path, os.O_RDWR | os.O_CREAT, 0o600)
@@ -138,7 +155,7 @@ class Database:
         ]
         for connection in (writer, *readers):
             await connection
-        database = cls(descriptor, writer, readers)
+        database = cls(descriptor, reserve, writer, readers)
         database.access_epoch = await database.read(Tx.access_epoch)
         return database
 
@@ -158,7 +175,7 @@ class Database:
         while self._waiting:
             batch, self._waiting = self._waiting, []
             try:
-                epoch = await self._writer.run(_commit, batch)
+                epoch = await self._writer.run(_on_reserve, self._reserve, _commit, batch)
             except Exception as error:
                 for write in batch:
                     write.error = error
@@ -181,7 +198,9 @@ class Database:
         """Leave no byte of any row deleted so far in the database or its journal."""
         page: int | None = 0
         while page is not None:  # in slices, so that other writes get their turn
-            page = await self._writer.run(scrub.scrub_slice, self._descriptor, page)
+            page = await self._writer.run(
+                _on_reserve, self._reserve, scrub.scrub_slice, self._descriptor, page
+            )
 
     async def close(self) -> None:
         if self._committing:

@@ -9,16 +9,17 @@ guests/      what the driver keeps, by project: encrypted disks and console logs
 import asyncio
 import fcntl
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
 from io import BufferedWriter
 from pathlib import Path
 
 from storage import files
 from storage.blobs import Blobs
-from storage.database import Database, Tx
+from storage.database import Database
 from storage.errors import UnusableError
 from storage.keys import Keys
+from storage.reserve import Reserve
 from storage.table import Row, Table
 
 
@@ -39,24 +40,18 @@ class Store:
     blobs: Blobs
 
 
-def unreferenced(tx: Tx, blob_ids: list[str]) -> list[str]:
-    holders = " UNION ALL ".join(
-        f"SELECT 1 FROM {table} WHERE blob_id = :id" for table in ("objects", "images", "servers")
-    )
-    return [id for id in blob_ids if not tx.execute(holders, {"id": id}).fetchone()]
-
-
 @asynccontextmanager
 async def open_store(folder: Path) -> AsyncIterator[Store]:
     async with AsyncExitStack() as stack:
         try:
             stack.enter_context(await asyncio.to_thread(_lock, folder))
             keys = await asyncio.to_thread(_open_keys, folder)
-            db = await Database.open(folder / "cloud.db")
+            reserve = stack.enter_context(closing(await asyncio.to_thread(Reserve, folder)))
+            db = await Database.open(folder / "cloud.db", reserve)
         except OSError as error:
             raise UnusableError(f"{error.filename or folder}: {error.strerror}") from error
         stack.push_async_callback(db.close)
-        blobs = Blobs(folder / "blobs", keys)
+        blobs = Blobs(folder / "blobs", keys, reserve)
         stack.push_async_callback(asyncio.to_thread, blobs.close)
         yield Store(db, keys, blobs)
 

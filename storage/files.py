@@ -8,7 +8,7 @@ def open_private(path: str, flags: int) -> int:
     return os.open(path, flags, 0o600)
 
 
-def sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path | str) -> None:
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
         os.fsync(descriptor)
@@ -20,6 +20,16 @@ def make_folder(folder: Path) -> None:
     if not folder.is_dir():
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         sync_folder(folder.parent)
+
+
+def create(path: str) -> int:
+    """The descriptor of a new file, whose folder is made if need be."""
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+    try:
+        return open_private(path, flags)
+    except FileNotFoundError:
+        make_folder(Path(path).parent)
+        return open_private(path, flags)
 
 
 def write_durably(path: Path, content: bytes) -> None:

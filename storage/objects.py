@@ -1,5 +1,6 @@
 """Accounts, containers and objects. Names are opaque, and sort by their UTF-8 bytes."""
 
+import math
 import sys
 from collections.abc import Sequence
 from typing import TypeVar
@@ -16,6 +17,7 @@ class Account(Row, frozen=True):
     project_id: str
     created_at: float
     metadata: dict[str, str]
+    sealed_url_keys: bytes | None = None  # that sign temporary URLs
 
 
 class Container(Row, frozen=True):
@@ -25,7 +27,9 @@ class Container(Row, frozen=True):
     owner_id: str
     created_at: float
     metadata: dict[str, str]
-    writers: list[str] = []  # the ids of those who may add objects, or "*"
+    sealed_url_keys: bytes | None = None
+    readers: list[str] = []  # an ACL's entries; in a sid project there are none
+    writers: list[str] = []  # the same; in a sid project, members' ids or "*"
     object_count: int = 0
     bytes_used: int = 0
 
@@ -40,12 +44,57 @@ class Object(Row, frozen=True):
     headers: dict[str, str]  # such as Content-Disposition, given back on download
     metadata: dict[str, str]
     labels: list[Label]
+    expires_at: float | None
+    segment_prefix: str | None  # "container/prefix": it stands for all those objects, joined
+    segments_etag: str | None  # it stands for those of its manifest; its blob only describes them
     blob: Blob
+
+    @property
+    def is_large(self) -> bool:
+        return bool(self.segment_prefix or self.segments_etag)
+
+    @property
+    def etag(self) -> str:
+        return self.segments_etag or self.blob.md5
+
+    @property
+    def weight(self) -> int:
+        """What it counts for in totals and quotas. Segments count for themselves."""
+        return 0 if self.segments_etag else self.blob.size
+
+
+class Entry(Row, frozen=True, gc=False):
+    """As much of an object as a listing shows."""
+
+    name: str
+    owner_id: str
+    modified_at: float
+    content_type: str
+    labels: list[Label]
+    segments_etag: str | None
+    blob_size: int
+    blob_md5: str
+    blob_sha256: str
+
+
+class Segment(Row, frozen=True, array_like=True):
+    container: str
+    name: str
+    size: int
+    md5: str
+    sha256: str
+
+
+class Manifest(Row, frozen=True):
+    object_id: str
+    segments: list[Segment]
 
 
 ACCOUNTS = Table("accounts", Account, ("project_id",))
 CONTAINERS = Table("containers", Container)
 OBJECTS = Table("objects", Object, ("container_id", "name"))
+MANIFESTS = Table("manifests", Manifest, ("object_id",))
+_ENTRIES = Table("objects", Entry, ("container_id", "name"))
 
 
 class Totals(Struct, frozen=True):
@@ -66,13 +115,29 @@ def change_objects(
     """The one way in which objects come and go, so that the container's totals stay right."""
     for old in remove:
         OBJECTS.delete(tx, container_id=container.id, name=old.name)
+        if old.segments_etag:
+            MANIFESTS.delete(tx, object_id=old.id)
     OBJECTS.insert_all(tx, add)
-    growth = sum(new.blob.size for new in add) - sum(old.blob.size for old in remove)
+    growth = sum(new.weight for new in add) - sum(old.weight for old in remove)
     tx.execute(
         """UPDATE containers SET object_count = object_count + ?, bytes_used = bytes_used + ?
         WHERE id = ?""",
         (len(add) - len(remove), growth, container.id),
     )
+
+
+_EXPIRING = """expires_at IS NOT NULL AND container_id NOT IN (
+    SELECT id FROM containers WHERE project_id IN (SELECT project_id FROM holds)
+)"""
+
+
+def expired(tx: Tx, now: float, limit: int) -> list[Object]:
+    return OBJECTS.where(tx, f"{_EXPIRING} AND expires_at <= ? LIMIT ?", now, limit)
+
+
+def next_expiry(tx: Tx) -> float:
+    query = f"SELECT expires_at FROM objects WHERE {_EXPIRING} ORDER BY expires_at LIMIT 1"
+    return float(tx.value(query) or math.inf)
 
 
 class Window(Struct, frozen=True):
@@ -84,17 +149,23 @@ class Window(Struct, frozen=True):
     marker: str = ""  # start after this name
     end_marker: str = ""  # stop before this one
     reverse: bool = False
+    folders: bool = True  # or else only the objects that stand for them are shown
 
 
-Named = TypeVar("Named", Container, Object)
+Named = TypeVar("Named", Container, Object, Entry)
 
 
 def list_containers(tx: Tx, project_id: str, window: Window) -> list[Container | str]:
     return _list(tx, CONTAINERS, "project_id", project_id, window)
 
 
-def list_objects(tx: Tx, container: Container, window: Window) -> list[Object | str]:
-    return _list(tx, OBJECTS, "container_id", container.id, window)
+def list_entries(tx: Tx, container: Container, window: Window) -> list[Entry | str]:
+    return _list(tx, _ENTRIES, "container_id", container.id, window)
+
+
+def with_prefix(tx: Tx, container: Container, prefix: str, limit: int) -> list[Object]:
+    listed = _list(tx, OBJECTS, "container_id", container.id, Window(limit, prefix))
+    return [one for one in listed if isinstance(one, Object)]
 
 
 def _list(
@@ -110,7 +181,7 @@ def _list(
     found: list[Named | str] = []
     batch = 1 if window.delimiter else window.limit
     while len(found) < window.limit:
-        rows = table.where(
+        rows: list[Named] = table.where(
             tx,
             f"{column} = ? AND name >= ? {'AND name < ?' if high else ''} "
             f"ORDER BY name {order} LIMIT ?",
@@ -119,17 +190,19 @@ def _list(
         )
         if not rows:
             break
+        if not window.delimiter:
+            return [*rows]
         batch *= 2  # until a folder is met, and the rest of the batch is wasted
         for row in rows:
-            cut = row.name.find(window.delimiter, len(window.prefix)) if window.delimiter else -1
+            cut = row.name.find(window.delimiter, len(window.prefix))
             if cut < 0:
                 found.append(row)
                 first, following = row.name, row.name + "\x01"
                 continue
             first = row.name[: cut + len(window.delimiter)]
             following, batch = _past(first), 1
-            if first != window.marker:
-                found.append(first)
+            if first != window.marker and (window.folders or first == row.name):
+                found.append(first if window.folders else row)
             break
         if window.reverse:
             high = first

@@ -12,6 +12,7 @@ from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError
 from miniiaas.api.routes import Face
+from miniiaas.api.statuses import status_of
 from services import errors
 from services.cloud import Cloud
 from services.sharing import deadlines
@@ -24,18 +25,6 @@ _ALWAYS = {
     "Server": "miniiaas",
     "X-Content-Type-Options": "nosniff",
     "Content-Security-Policy": "sandbox; default-src 'none'",
-}
-_STATUS = {
-    errors.InvalidError: 400,
-    errors.UnauthenticatedError: 401,
-    errors.ForbiddenError: 403,
-    errors.NotFoundError: 404,
-    errors.ConflictError: 409,
-    errors.PreconditionError: 412,
-    errors.TooLargeError: 413,
-    errors.ChecksumError: 422,
-    errors.UnavailableError: 503,
-    errors.HostError: 503,
 }
 
 
@@ -95,7 +84,7 @@ def _as_http(error: Exception, request_id: str) -> HttpError:
     if isinstance(error, errors.ThrottledError):
         return HttpError(429, error.reason, error.message, {"Retry-After": str(error.retry_after)})
     if isinstance(error, errors.CloudError):
-        return HttpError(_STATUS[type(error)], error.reason, error.message)
+        return HttpError(status_of(error), error.reason, error.message)
     if is_disk_full(error):
         log.error("%s: the disk is full", request_id)
         return HttpError(507, "disk_full", "The cloud's disk is full; nothing was changed.")

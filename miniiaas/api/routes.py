@@ -9,7 +9,7 @@ from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError, decode
 from services import limits
-from services.errors import UnauthenticatedError
+from services.errors import no_token
 from services.operation import Context, authenticate
 
 Handler = Callable[..., Awaitable[web.StreamResponse]]  # takes a Call, and the path's parameters
@@ -53,7 +53,7 @@ async def by_token(call: Call) -> Context:
     headers = call.request.headers
     secret = headers.get("X-Auth-Token") or headers.get("X-Storage-Token")
     if not secret:
-        raise UnauthenticatedError("no_token", "Send a token in X-Auth-Token.")
+        raise no_token()
     return Context(call.cloud, await authenticate(call.cloud, secret))
 
 

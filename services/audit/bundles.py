@@ -15,7 +15,14 @@ from services import labelling, resources
 from services.audit import custody, reading, signing
 from services.audit.custody import Thing
 from services.audit.signing import Document
-from services.errors import CloudError, ForbiddenError, NotFoundError, invalid, refusal
+from services.errors import (
+    CloudError,
+    ConflictError,
+    ForbiddenError,
+    NotFoundError,
+    invalid,
+    refusal,
+)
 from services.images import images
 from services.objects import objects
 from services.operation import Context, Op, reads, writes
@@ -63,6 +70,8 @@ def _entries(op: Op) -> list[_Entry]:
         labels = entry.thing.labels
         allowed = labelling.readable(op, project, labels) and labelling.copyable(op, home, labels)
         entry.left_out = None if allowed else refusal(allowed)
+        if isinstance(entry.thing, Object) and entry.thing.segment_prefix:
+            entry.left_out = ConflictError("dynamic", "It stands for objects that are listed too.")
     return entries
 
 
@@ -152,7 +161,7 @@ async def _payload(
                 yield piece
             yield _padding(thing.blob.size)
             entry.path = path
-    except (NotFoundError, ForbiddenError) as error:
+    except (NotFoundError, ForbiddenError, ConflictError) as error:
         entry.left_out = error
 
 

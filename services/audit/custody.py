@@ -12,13 +12,13 @@ from services.compute import servers
 from services.errors import missing
 from services.identity import facts
 from services.images import images
-from services.objects import objects
+from services.objects import objects, slots
 from services.operation import Op, reads, writes
 from sid.decision import Decision
 from sid.facts import Project
 from storage.compute import IMAGES, SERVERS, Image, Server
 from storage.events import EVENTS, Event
-from storage.objects import OBJECTS, Object
+from storage.objects import CONTAINERS, Object
 
 Thing = Object | Image | Server
 
@@ -38,12 +38,9 @@ def _find(op: Op, reference: Reference) -> tuple[Thing, Project, Decision]:
     thing: Thing
     if reference.type == "object":
         address = objects.Address(project.id, reference.container, reference.key)
-        container, thing = objects.find(op, address, "object.show")
-        return (
-            thing,
-            project,
-            resources.in_container(op, "label.set", project, container, thing.owner_id),
-        )
+        place, thing = slots.find(op, address, "object.show")
+        owning = resources.in_container(op, "label.set", project, place.container, thing.owner_id)
+        return thing, project, owning
     find = images.find if reference.type == "image" else servers.find
     thing, holder = find(op, reference.key, f"{reference.type}.show")
     if holder.id != project.id:
@@ -55,16 +52,17 @@ def _find(op: Op, reference: Reference) -> tuple[Thing, Project, Decision]:
 def set_label(op: Op, reference: Reference, label: labelling.Wanted) -> Document:
     thing, project, owning = _find(op, reference)
     op.require(resources.permission(op, op.action, project))
-    labels = labelling.changed(op, project, thing.labels, label, owning)
-    match thing:
-        case Object():
-            thing = OBJECTS.put(op.tx, replace(thing, labels=labels))
-        case Server():
-            thing = SERVERS.put(op.tx, replace(thing, labels=labels))
-        case Image():
-            if thing.visibility == "public":
-                op.require(labelling.publishable(labels))
-            thing = IMAGES.put(op.tx, replace(thing, labels=labels))
+    if isinstance(thing, Object):
+        place = slots.Place(project, CONTAINERS.one(op.tx, thing.container_id))
+        thing = objects.relabel(op, place, thing, label, owning)
+    elif isinstance(thing, Server):
+        labels = labelling.changed(op, project, thing.labels, label, owning)
+        thing = SERVERS.put(op.tx, replace(thing, labels=labels))
+    else:
+        labels = labelling.changed(op, project, thing.labels, label, owning)
+        if thing.visibility == "public":
+            op.require(labelling.publishable(labels))
+        thing = IMAGES.put(op.tx, replace(thing, labels=labels))
     return summary(op, thing, project, reference.container)
 
 

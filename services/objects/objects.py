@@ -1,30 +1,30 @@
 """Objects. An upload is authorized before its first byte, and again in the write that stores it."""
 
-from collections.abc import AsyncIterable, Callable, Mapping
+from collections.abc import AsyncIterable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from services import labelling, quotas, resources, transfers
-from services.errors import ChecksumError, PreconditionError, missing
+from services.audit.trail import subject_of
+from services.errors import ChecksumError, PreconditionError, invalid, unsupported
 from services.identity import facts
 from services.labelling import Wanted
-from services.objects import containers, naming
-from services.operation import Context, Op, downloads, new_id, reads, writes
+from services.objects import containers, large, naming, slots
+from services.objects.slots import Address as Address
+from services.objects.slots import Place
+from services.operation import Context, Op, Work, downloads, new_id, reads, writes
 from sid import operations
+from sid.decision import ALLOW, Decision
 from sid.facts import MEMBER
 from storage import objects
 from storage.blobs import Blob, Reader
 from storage.compute import Server
-from storage.objects import OBJECTS, Container, Object
+from storage.identity import PROJECTS
+from storage.objects import CONTAINERS, MANIFESTS, OBJECTS, Manifest, Object, Segment
 
-
-@dataclass(frozen=True, slots=True)
-class Address:
-    project_id: str
-    container: str
-    name: str
+_EXPIRING_AT_ONCE = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +34,8 @@ class Description:
     metadata: Mapping[str, str]
     label: Wanted | None = None
     source: Object | Server | None = None  # what it is derived from
+    expires_at: float | None = None
+    segment_prefix: str | None = None  # makes it a dynamic large object
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,43 +50,11 @@ class Expected:
 @dataclass(frozen=True, slots=True)
 class ObjectView:
     object: Object
-    owner: str  # name@domain
+    owner: str | None  # name@domain; a visitor is not told
 
 
-def _slot(op: Op, address: Address, action: str | None = None) -> tuple[Container, Object | None]:
-    """The container and what it has under that name, on which this operation is allowed."""
-    action = action or op.action
-    project = resources.account(op, address.project_id, action)
-    container = containers.find(op, project, address.container)
-    op.names["object"] = naming.object_name(address.name)
-    present = OBJECTS.get(op.tx, container.id, address.name)
-    if present:
-        op.details |= {
-            "item_id": present.id,
-            "sha256": present.blob.sha256,
-            "size": present.blob.size,
-        }
-    op.require(
-        resources.in_container(
-            op, action, project, container, present.owner_id if present else None
-        )
-    )
-    if present and action in operations.READS_CONTENT:
-        op.require(labelling.readable(op, project, present.labels))
-    elif present:
-        op.require(operations.despite_holds(action.replace("create", "update"), project))
-    return container, present
-
-
-def find(op: Op, address: Address, action: str | None = None) -> tuple[Container, Object]:
-    container, present = _slot(op, address, action)
-    if present is None:
-        raise missing("object")
-    return container, present
-
-
-def _view(op: Op, found: Object) -> ObjectView:
-    return ObjectView(found, facts.label(op.tx, found.owner_id))
+def _view(op: Op, place: Place, found: Object) -> ObjectView:
+    return ObjectView(found, None if place.visiting else facts.label(op.tx, found.owner_id))
 
 
 async def upload(
@@ -96,67 +66,109 @@ async def upload(
 ) -> ObjectView:
     cloud = context.cloud
     async with cloud.leases.hold(context.session, MEMBER):
-        room = await _admit(context, address, description, expected)
+        room = await admit(context, address, description, expected)
         async with transfers.received(cloud, address.project_id, content, room) as blob:
             return await _store(context, address, description, expected, blob)
 
 
-def _room_for(op: Op, address: Address, expected: Expected, present: Object | None) -> int | None:
+def _room(op: Op, address: Address, expected: Expected) -> tuple[Place, Object | None, int | None]:
+    """Where an object may go, what it replaces, and the bytes that the quotas leave for it."""
+    place, present = slots.slot(op, address, "object.create")
     if present and expected.new:
         raise PreconditionError("exists", "The object exists, and was not to be replaced.")
-    return quotas.room(op, address.project_id, freed=present.blob.size if present else 0)
+    freed = present.weight if present else 0
+    own = containers.room(place.container, adding=not present, freed=freed)
+    if own is not None and (expected.size or 0) > own:
+        raise containers.over_quota()
+    rooms = [one for one in (own, quotas.room(op, address.project_id, freed)) if one is not None]
+    transfers.check_size(expected.size or 0, room := min(rooms, default=None))
+    return place, present, room
 
 
-def check_upload(op: Op, address: Address, expected: Expected) -> int | None:
-    """Returns the room that the project's quota leaves for it."""
-    room = _room_for(op, address, expected, _slot(op, address, "object.create")[1])
-    transfers.check_size(expected.size or 0, room)
-    return room
+def check_upload(op: Op, address: Address, expected: Expected) -> None:
+    _room(op, address, expected)
 
 
 @reads("object.create")
-def _admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
-    room = check_upload(op, address, expected)
+def admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
+    place, _, room = _room(op, address, expected)
     naming.merged({}, description.metadata)
-    labelling.changed(op, resources.scope_of(op), [], description.label)
+    labelling.changed(op, place.project, [], description.label)
+    _check_prefix(op, place, description)
     return room
 
 
+def _check_prefix(op: Op, place: Place, description: Description) -> None:
+    """A visitor points a manifest only at what they may read."""
+    if description.segment_prefix and place.visiting:
+        large.prefixed(op, place.project.id, description.segment_prefix, "object.download")
+
+
 def _put(
-    op: Op, address: Address, description: Description, expected: Expected, blob: Blob
+    op: Op,
+    address: Address,
+    description: Description,
+    expected: Expected,
+    blob: Blob,
+    segments_etag: str | None = None,
+    segments: list[Segment] | None = None,
 ) -> ObjectView:
-    container, present = _slot(op, address)
-    transfers.check_size(blob.size, _room_for(op, address, expected, present))
+    weight = 0 if segments else blob.size
+    place, present, _ = _room(op, address, Expected(weight, new=expected.new))
     for name, digest in expected.digests.items():
-        if digest.lower() != getattr(blob, name):
+        if digest.lower() != ((name == "md5" and segments_etag) or getattr(blob, name)):
             raise ChecksumError("checksum", f"The content does not have the {name} given.")
+    _check_prefix(op, place, description)
     source = description.source
     inherited = source.labels if source else []
     new = Object(
-        container.id,
+        place.container.id,
         address.name,
         new_id(),
-        op.actor,
+        place.container.owner_id if op.anonymous else op.actor,
         op.now,
         description.content_type,
         description.headers,
         naming.merged({}, description.metadata),
-        labelling.changed(op, resources.scope_of(op), inherited, description.label),
+        labelling.changed(op, place.project, inherited, description.label),
+        description.expires_at,
+        description.segment_prefix,
+        segments_etag,
         blob,
     )
-    objects.change_objects(op.tx, container, remove=[present] if present else [], add=[new])
-    op.details |= {"item_id": new.id, "sha256": blob.sha256, "size": blob.size}
+    objects.change_objects(op.tx, place.container, remove=[present] if present else [], add=[new])
+    if segments:
+        MANIFESTS.insert(op.tx, Manifest(new.id, segments))
+    large.spread_label(op, place, new, inherited, description.label)
+    op.expect(new.expires_at)
+    op.details |= slots.facts_of(new)
     if source:
         op.details["parent_id"] = source.id
     if present:
         op.details |= {"replaced_id": present.id, "replaced_sha256": present.blob.sha256}
         op.release(present.blob)
-    return _view(op, new)
+    return _view(op, place, new)
 
 
 _store = writes("object.create")(_put)
 
 
+@large.hashing
+@writes("object.create")
+def assemble(
+    op: Op,
+    address: Address,
+    description: Description,
+    expected: Expected,
+    claims: Sequence[large.Claim],
+) -> ObjectView:
+    """A static large object, of segments that are already there."""
+    place, _, _ = _room(op, address, Expected(new=expected.new))
+    stored = large.static(op, address.project_id, large.checked(op, place, address.name, claims))
+    return _put(op, address, description, expected, *stored)
+
+
+@large.hashing
 @writes("object.create")
 def copy(
     op: Op,
@@ -166,71 +178,170 @@ def copy(
     expected: Expected,
     *,
     fresh: bool,
+    manifest: bool = False,
 ) -> ObjectView:
-    """Within one project, with a new description on top of the old one, or in its place."""
+    """With one token, and a new description on top of the old one, or in its place.
+
+    A large object is copied as one whole object, unless it is its `manifest` that is asked for.
+    """
     if source.project_id != destination.project_id:
-        op.touches += [resources.named(op, end.project_id) for end in (source, destination)]
-    op.require(operations.same_account(source.project_id, destination.project_id))
-    _, found = find(op, source, "object.download")
-    op.require(labelling.copyable(op, resources.scope_of(op), found.labels))
+        ends = {"object.download": source, "object.create": destination}
+        op.touches += [resources.named(op, end.project_id) for end in ends.values()]
+        both = all(slots.reachable(op, end, action) for action, end in ends.items())
+        op.require(operations.between_accounts(op.caller, reaches_both=both))
+        if manifest:
+            raise unsupported("copying a manifest to another account")
+    origin, found = slots.find(op, source, "object.download")
+    whole = _whole(op, origin, found) if found.is_large and not manifest else None
+    target, _, _ = _room(op, destination, Expected(new=expected.new))
+    op.require(labelling.copyable(op, target.project, (whole.object if whole else found).labels))
+    if whole:
+        (found,) = large.flattened(op, [whole])
+        large.record_reading(op, whole)
     description = Description(
         changes.content_type or found.content_type,
         found.headers | changes.headers,
         changes.metadata if fresh else {**found.metadata, **changes.metadata},
         changes.label,
         found,
+        changes.expires_at or found.expires_at,
+        changes.segment_prefix or found.segment_prefix,
     )
-    return _put(op, destination, description, expected, found.blob)
+    if found.segments_etag:
+        if changes.segment_prefix:
+            raise _two_kinds()
+        listed = MANIFESTS.one(op.tx, found.id).segments
+        claims = [large.Claim(one.container, one.name, one.size, one.md5) for one in listed]
+        large.checked(op, target, destination.name, claims)
+        return _put(op, destination, description, expected, found.blob, found.etag, listed)
+    blob = op.cloud.blobs.share(found.blob, source.project_id, destination.project_id)
+    return _put(op, destination, description, expected, blob)
+
+
+def _two_kinds() -> Exception:
+    return invalid("A static large object cannot be a dynamic one too.")
+
+
+def _whole(op: Op, place: Place, manifest: Object) -> large.Whole:
+    whole = large.whole(op, place.project.id, manifest)
+    slots.check_readable(op, place, whole.object.labels)
+    return whole
 
 
 @reads("object.show")
-def show(op: Op, address: Address) -> ObjectView:
-    return _view(op, find(op, address)[1])
+def show(op: Op, address: Address, *, manifest: bool = False) -> ObjectView:
+    place, found = slots.find(op, address)
+    if found.segment_prefix and not manifest:
+        found = large.whole(op, address.project_id, found, op.action).object
+    return _view(op, place, found)
+
+
+@reads("object.download")
+def segments_of(op: Op, address: Address) -> tuple[ObjectView, list[Segment] | None]:
+    """What its manifest lists, if it is a static large object."""
+    place, found = slots.find(op, address)
+    manifest = MANIFESTS.get(op.tx, found.id)
+    return _view(op, place, found), manifest.segments if manifest else None
 
 
 def download(
-    context: Context, address: Address, wanted: Callable[[Object], bool]
+    context: Context, address: Address, wanted: Callable[[Object], bool], *, manifest: bool = False
 ) -> AbstractAsyncContextManager[tuple[ObjectView, Reader | None]]:
     """There is no reader, and no download to record, if the object turns out not to be `wanted`."""
-    return transfers.sending(context, lambda: _download(context, address, wanted))
+    return transfers.sending(context, lambda: _download(context, address, wanted, manifest))
 
 
 @downloads("object.download")
 def _download(
-    op: Op, address: Address, wanted: Callable[[Object], bool]
+    op: Op, address: Address, wanted: Callable[[Object], bool], manifest: bool
 ) -> tuple[ObjectView, str, Blob | None]:
-    _, found = find(op, address)
-    if not wanted(found):
+    place, found = slots.find(op, address)
+    joined = found.segments_etag or (found.segment_prefix and not manifest)
+    whole = _whole(op, place, found) if joined else None
+    view = _view(op, place, whole.object if whole else found)
+    if not wanted(view.object):
         op.about(None)
-        return _view(op, found), address.project_id, None
-    return _view(op, found), address.project_id, found.blob
+        return view, address.project_id, None
+    if whole is None:
+        return view, address.project_id, found.blob
+    op.details |= slots.facts_of(whole.object)
+    large.record_reading(op, whole)
+    return view, address.project_id, large.content(op, address.project_id, whole.segments)
 
 
 @writes("object.update")
 def update(op: Op, address: Address, description: Description) -> None:
-    """Replaces all its metadata. An empty content type, or no label, leaves that as it is.
+    """Replaces all its metadata and its expiry. What else is not given stays as it is.
 
     Whoever may change its label but nothing else, such as a seat, sends the label alone.
     """
-    container, found = find(op, address, "object.show")
-    project = resources.own_project(op)
-    owning = resources.in_container(op, op.action, project, container, found.owner_id)
-    label_alone = description.label and not (description.metadata or description.headers)
+    member = operations.permits(op.caller, op.action, address.project_id)
+    place, old = slots.find(op, address, "object.show" if member else None)
+    project, new = place.project, old
+    owning = ALLOW
+    if not place.visiting:
+        owning = resources.in_container(op, op.action, project, place.container, old.owner_id)
+    described = description.metadata or description.headers
+    label_alone = description.label and not (
+        described or description.expires_at or description.segment_prefix
+    )
     if not label_alone or (owning and not project.held):
         op.require(owning and operations.despite_holds(op.action, project))
-        found = replace(
-            found,
+        _check_prefix(op, place, description)
+        new = replace(
+            old,
             modified_at=op.now,
-            content_type=description.content_type or found.content_type,
+            content_type=description.content_type or old.content_type,
             headers=description.headers,
             metadata=naming.merged({}, description.metadata),
+            expires_at=description.expires_at,
+            segment_prefix=description.segment_prefix or old.segment_prefix,
         )
-    labels = labelling.changed(op, project, found.labels, description.label, owning)
-    OBJECTS.put(op.tx, replace(found, labels=labels))
+        op.expect(new.expires_at)
+    if new.segment_prefix != old.segment_prefix:  # it reads differently now, so it is another item
+        if old.segments_etag:
+            raise _two_kinds()
+        new = replace(new, id=new_id())
+        op.details |= {"item_id": new.id, "replaced_id": old.id, "replaced_sha256": old.blob.sha256}
+    relabel(op, place, new, description.label, owning)
+
+
+def relabel(op: Op, place: Place, old: Object, label: Wanted | None, owning: Decision) -> Object:
+    labels = labelling.changed(op, place.project, old.labels, label, owning)
+    new = OBJECTS.put(op.tx, replace(old, labels=labels))
+    large.spread_label(op, place, new, old.labels, label)
+    return new
 
 
 @writes("object.delete")
-def delete(op: Op, address: Address) -> None:
-    container, found = find(op, address)
-    objects.change_objects(op.tx, container, remove=[found])
-    op.release(found.blob)
+def delete(op: Op, address: Address, *, with_segments: bool = False) -> int:
+    """Returns how many objects went: all of them, or none if one is refused."""
+    place, found = slots.find(op, address)
+    segments = []
+    if with_segments and found.segments_etag:
+        segments = large.surviving(op, address.project_id, found, op.action)
+    own = op.names.copy(), op.details.copy()
+    for where, segment in segments:
+        slots.find(op, Address(address.project_id, where.container.name, segment.name))
+        _remove(op, where.container, segment)
+        op.record(op.subject, op.action, op.names, **op.details)
+    op.names, op.details = own
+    _remove(op, place.container, found)
+    return 1 + len(segments)
+
+
+def _remove(work: Work, container: objects.Container, found: Object) -> None:
+    objects.change_objects(work.tx, container, remove=[found])
+    work.release(found.blob)
+
+
+def expire(work: Work) -> float:
+    """Deletes objects whose time has come, and says when the next one's does. A hold keeps them."""
+    for found in objects.expired(work.tx, work.now, _EXPIRING_AT_ONCE):
+        container = CONTAINERS.one(work.tx, found.container_id)
+        project = facts.project(work.tx, row := PROJECTS.one(work.tx, container.project_id))
+        _remove(work, container, found)
+        if not row.destroying:
+            names = {"container": container.name, "object": found.name}
+            work.record(subject_of(project), "object.expire", names, **slots.facts_of(found))
+    return objects.next_expiry(work.tx)

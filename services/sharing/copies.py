@@ -14,7 +14,7 @@ from services.audit.trail import subject_of
 from services.errors import CloudError, ConflictError, TooLargeError, missing, refusal
 from services.identity.sessions import Session
 from services.images import images
-from services.objects import containers, naming
+from services.objects import containers, large, naming, slots
 from services.operation import Context, Op, new_id, reads, writes
 from services.sharing import environments
 from services.sharing.environments import Environment
@@ -26,7 +26,7 @@ from sid.labels import RED, rank
 from storage import objects
 from storage.compute import IMAGES
 from storage.jobs import JOBS, Job
-from storage.objects import CONTAINERS, OBJECTS, Object, Window
+from storage.objects import CONTAINERS, OBJECTS, Object
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +72,7 @@ def try_out(op: Op, source: Session, what: What) -> Copy:
     return Copy(items=plan.items)
 
 
+@large.hashing
 @writes("copy.create")
 def create(op: Op, source: Session, what: What) -> Copy:
     ends, plan = _prepare(op, source, what)
@@ -125,8 +126,10 @@ def _record(
 def _plan_objects(ends: Ends, what: Objects) -> Plan:
     op, origin, target = ends.destination, ends.origin, ends.target
     ends.source.require(resources.permission(ends.source, "object.download", origin))
-    source = containers.find(ends.source, origin, what.container)
+    source = slots.container(ends.source, origin, what.container)
     chosen = _chosen(op, source, what)
+    wholes = {one.id: large.whole(ends.source, origin.id, one) for one in chosen if one.is_large}
+    chosen = _within(what, [wholes[one.id].object if one.is_large else one for one in chosen])
     name = naming.container_name(source.name if what.new_container is None else what.new_container)
     container = CONTAINERS.first(op.tx, project_id=target.id, name=name)
     new_name = None if what.new_name is None else naming.object_name(what.new_name)
@@ -139,7 +142,7 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
             {"container": source.name, "name": one.name, "id": one.id},
             {"container": name, "name": new_name or one.name},
             one.blob.size,
-            one.blob.sha256,
+            one.blob.sha256 or None,
         )
         if container and OBJECTS.get(op.tx, container.id, new_name or one.name):
             item.decision = conflict(
@@ -152,27 +155,40 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
         if into is None:
             into = containers.add(op, target, name, {} if what.name else source.metadata)
             op.record(op.subject, "container.create", {"container": name}, container_id=into.id)
-        new = [
-            replace(
-                one,
-                container_id=into.id,
-                id=item.destination.setdefault("id", new_id()),
-                labels=inherit(one.labels),
-                name=new_name or one.name,
-                owner_id=op.actor,
-                modified_at=op.now,
-                blob=op.cloud.blobs.share(one.blob, origin.id, target.id),
+        joined = [wholes[one.id] for one in chosen if one.is_large]
+        flat = {one.id: one for one in large.flattened(op, joined)}
+        for whole in joined:
+            large.record_reading(ends.source, whole)
+        new = []
+        for listed, item in zip(chosen, items, strict=False):
+            one = flat.get(listed.id, listed)
+            item.sha256, item.destination["id"] = one.blob.sha256, new_id()
+            new.append(
+                replace(
+                    one,
+                    container_id=into.id,
+                    id=item.destination["id"],
+                    labels=inherit(one.labels),
+                    name=new_name or one.name,
+                    owner_id=op.actor,
+                    modified_at=op.now,
+                    expires_at=None,
+                    blob=op.cloud.blobs.share(one.blob, origin.id, target.id),
+                )
             )
-            for one, item in zip(chosen, items, strict=False)
-        ]
         objects.change_objects(op.tx, into, add=new)
+
+    def check_room() -> None:
+        quotas.check_bytes(op, target.id, size := sum(item.size for item in items))
+        if container:
+            containers.check_room(container, len(chosen), size)
 
     return Plan(
         items,
         resources.in_container(op, "object.create", target, container, None)
         if container
         else resources.permission(op, "object.create", target),
-        lambda: quotas.check_bytes(op, target.id, sum(item.size for item in items)),
+        check_room,
         carry_out,
     )
 
@@ -182,15 +198,17 @@ def _chosen(op: Op, container: objects.Container, what: Objects) -> list[Object]
         if one := OBJECTS.get(op.tx, container.id, naming.object_name(what.name)):
             return [one]
         raise missing("object")
-    listed = objects.list_objects(op.tx, container, Window(limits.COPY_OBJECTS + 1, what.prefix))
+    listed = objects.with_prefix(op.tx, container, what.prefix, limits.COPY_OBJECTS + 1)
     if len(listed) > limits.COPY_OBJECTS:
         raise TooLargeError(
             "too_large", f"One copy takes at most {limits.COPY_OBJECTS} objects; use `prefix`."
         )
+    return listed
+
+
+def _within(what: Objects, listed: list[Object]) -> list[Object]:
     most = rank(what.max_tlp or RED)
-    found = [
-        o for o in listed if isinstance(o, Object) and rank(labelling.strictest(o.labels)) <= most
-    ]
+    found = [one for one in listed if rank(labelling.strictest(one.labels)) <= most]
     if not found and (what.prefix or what.max_tlp):
         raise missing("object with that `prefix` and label")
     return found

@@ -1,4 +1,4 @@
-"""Turns the passing of time into commits: grants, proposals and sips expire.
+"""Turns the passing of time into commits: grants, proposals, sips and objects expire.
 
 Every request catches up first, so nothing works a moment too long; a clock does the same for open
 transfers; and so does a start, for whatever fell due while the cloud was down.
@@ -7,6 +7,7 @@ transfers; and so does a start, for whatever fell due while the cloud was down.
 from services.audit.receipts import Mandate
 from services.audit.trail import Subject
 from services.cloud import Cloud
+from services.objects import objects
 from services.operation import Work, work
 from services.sharing import destruction, people, proposals
 from storage import sids
@@ -32,5 +33,5 @@ def _expire(work: Work) -> None:
         cause = "sid.withdraw" if abandoned else "sip.expire"
         work.record(Subject(row.domain_id, row.id), cause)
         destruction.destroy_project(work, row, Mandate(cause, expiry.approver_ids))
-    following = sids.next_due(work.tx)
+    following = min(sids.next_due(work.tx), objects.expire(work))
     work.tx.after_commit(lambda: setattr(work.cloud.alarm, "at", following))

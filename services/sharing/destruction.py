@@ -24,7 +24,7 @@ from storage.compute import IMAGES, SERVERS
 from storage.database import Tx
 from storage.identity import DOMAINS, GRANTS, PROJECTS, Domain, Project
 from storage.jobs import DONE, Job
-from storage.objects import CONTAINERS, Window
+from storage.objects import CONTAINERS
 from storage.sids import EXPERTS, EXPIRIES, MEMBERS, PROPOSALS, SIDS
 
 KIND = "destroy"
@@ -122,8 +122,7 @@ async def _delete_rows(cloud: Cloud, job: Job) -> None:
 def _delete_some(tx: Tx, project_id: str) -> list[str]:
     """Returns the blobs that it let go of; when there are none left, the project is gone."""
     for container in CONTAINERS.find(tx, project_id=project_id):
-        listed = objects.list_objects(tx, container, Window(_ROWS_AT_ONCE))
-        if batch := [entry for entry in listed if not isinstance(entry, str)]:
+        if batch := objects.with_prefix(tx, container, "", _ROWS_AT_ONCE):
             objects.change_objects(tx, container, remove=batch)
             return [entry.blob.id for entry in batch]
         CONTAINERS.delete(tx, id=container.id)

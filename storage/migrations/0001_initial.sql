@@ -214,7 +214,8 @@ CREATE TABLE receipts (
 CREATE TABLE accounts (
     project_id TEXT PRIMARY KEY REFERENCES projects ON DELETE CASCADE,
     created_at DOUBLE PRECISION NOT NULL,
-    metadata TEXT NOT NULL
+    metadata TEXT NOT NULL,
+    sealed_url_keys BLOB
 );
 
 CREATE TABLE containers (
@@ -224,6 +225,8 @@ CREATE TABLE containers (
     owner_id TEXT NOT NULL,
     created_at DOUBLE PRECISION NOT NULL,
     metadata TEXT NOT NULL,
+    sealed_url_keys BLOB,
+    readers TEXT NOT NULL,
     writers TEXT NOT NULL,
     object_count BIGINT NOT NULL,
     bytes_used BIGINT NOT NULL,
@@ -240,14 +243,27 @@ CREATE TABLE objects (
     headers TEXT NOT NULL,
     metadata TEXT NOT NULL,
     labels TEXT NOT NULL,
+    expires_at DOUBLE PRECISION,
+    segment_prefix TEXT, -- of a dynamic large object
+    segments_etag TEXT, -- of a static one
     blob_id TEXT NOT NULL,
-    blob_key BLOB NOT NULL,
     blob_size BIGINT NOT NULL,
     blob_md5 TEXT NOT NULL,
     blob_sha256 TEXT NOT NULL,
+    blob_key BLOB NOT NULL, -- last, as a joined blob's is long and a listing does without it
     PRIMARY KEY (container_id, name)
 );
 CREATE INDEX objects_blob ON objects (blob_id);
+CREATE INDEX objects_expiry ON objects (expires_at) WHERE expires_at IS NOT NULL;
+
+CREATE TABLE manifests (object_id TEXT PRIMARY KEY, segments TEXT NOT NULL);
+
+CREATE TABLE blob_parts (
+    blob_id TEXT NOT NULL,
+    part_id TEXT NOT NULL,
+    PRIMARY KEY (blob_id, part_id)
+);
+CREATE INDEX blob_parts_part ON blob_parts (part_id);
 
 -- Images and compute
 

@@ -31,6 +31,7 @@ def test_these_routes_and_no_others_are_public():
         *(f"GET /network{path}" for path in ("", "/v2.0/extensions", "/v2.0/extensions/{alias}")),
         "GET /compute/console",  # its ticket is its credential
         *(f"{way} {path}" for way in ("GET", "HEAD") for path in ("/", "/v3", "/healthz", "/info")),
+        *(f"{way} /healthcheck" for way in ("GET", "HEAD")),
     }
 
 

@@ -4,9 +4,11 @@ import random
 
 import pytest
 
-from storage.blobs import CHUNK, Blobs
+from storage.blobs import Blobs
+from storage.chunks import CHUNK
 from storage.errors import DamagedError, KeyDestroyedError, UnusableError
 from storage.keys import Keys
+from storage.reserve import Reserve
 
 SIZES = [0, 1, CHUNK - 1, CHUNK, CHUNK + 1, 16 * CHUNK, 33 * CHUNK + 5]
 
@@ -21,7 +23,7 @@ def keys(tmp_path):
 
 @pytest.fixture
 def blobs(tmp_path, keys):
-    blobs = Blobs(tmp_path / "blobs", keys)
+    blobs = Blobs(tmp_path / "blobs", keys, Reserve(tmp_path))
     yield blobs
     blobs.close()
 

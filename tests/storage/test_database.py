@@ -10,11 +10,12 @@ from storage.database import Database
 from storage.directory import PROPERTIES, Property, open_store
 from storage.errors import UnusableError
 from storage.identity import ROLES, Role
+from storage.reserve import Reserve
 
 
 @pytest.fixture
 async def db(tmp_path):
-    db = await Database.open(tmp_path / "cloud.db")
+    db = await Database.open(tmp_path / "cloud.db", Reserve(tmp_path))
     yield db
     await db.close()
 

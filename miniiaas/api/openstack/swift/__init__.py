@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError
-from miniiaas.api.openstack.swift import containers, objects
+from miniiaas.api.openstack.swift import containers, links, objects
 from miniiaas.api.routes import Face
 
 
@@ -14,7 +14,13 @@ def _render_error(call: Call, error: HttpError) -> web.Response:
 
 def _prepare(call: Call) -> None:
     call.answer_headers["X-Trans-Id"] = call.answer_headers["X-Openstack-Request-Id"]
-    call.refuse_query("bulk-delete", "extract-archive", "versions", "version-id")
+    call.refuse_query("versions", "version-id", "heartbeat", "part-number")
 
 
-FACE = Face(("v1", "info"), [*objects.routes, *containers.routes], _render_error, _prepare)
+FACE = Face(
+    ("v1", "info", "healthcheck"),
+    [*objects.routes, *containers.routes],
+    _render_error,
+    _prepare,
+    links.authenticate,
+)

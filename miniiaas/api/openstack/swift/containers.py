@@ -1,25 +1,24 @@
 """Accounts and containers."""
 
 import re
+from datetime import UTC, datetime
 
 from aiohttp import web
 
-from miniiaas.api.call import Call, empty, respond
+from miniiaas.api.call import Call, HttpError, empty, respond
 from miniiaas.api.downloads import http_date
-from miniiaas.api.openstack.swift import headers, listings
-from miniiaas.api.openstack.wire import Json, timestamp
-from miniiaas.api.routes import PUBLIC, Routes
+from miniiaas.api.openstack.swift import archives, bulk, headers, links, listings
+from miniiaas.api.openstack.wire import Json
+from miniiaas.api.routes import PUBLIC, STREAM, Routes
 from services import limits, quotas
 from services.errors import invalid
-from services.objects import containers
-from storage.objects import Container, Object
+from services.objects import containers, naming
+from storage.objects import Container, Entry
 
 routes = Routes()
 
 ACCOUNT = "/v1/AUTH_{project_id}"
 CONTAINER = ACCOUNT + "/{container}"
-
-_LISTED_TIME = "%Y-%m-%dT%H:%M:%S.%f"
 
 
 @routes.add("GET HEAD", "/info", PUBLIC)
@@ -36,7 +35,29 @@ async def capabilities(call: Call) -> web.Response:
         "max_meta_overall_size": limits.META_BYTES,
         "max_header_size": limits.HEADER_BYTES,
     }
-    return respond({"swift": swift, "account_quotas": {}})
+    features = {
+        "account_quotas": {},
+        "container_quotas": {},
+        "bulk_delete": {"max_deletes_per_request": limits.BULK_DELETES},
+        "bulk_upload": {"max_failed_extractions": bulk.FAILURES, "formats": archives.FORMATS},
+        "dlo": {},
+        "slo": {
+            "max_manifest_segments": limits.SEGMENTS,
+            "max_manifest_size": limits.MANIFEST_BYTES,
+            "min_segment_size": 1,
+        },
+        "tempurl": {"methods": [*links.METHODS], "allowed_digests": [*links.DIGESTS.values()]},
+    }
+    return respond({"swift": swift, **features})
+
+
+@routes.add("GET HEAD", "/healthcheck", PUBLIC)
+async def health(call: Call) -> web.Response:
+    return web.Response(text="OK")
+
+
+def _listed_time(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat("T", "microseconds")[:-6]
 
 
 def _container_entry(entry: Container | str) -> Json:
@@ -46,23 +67,28 @@ def _container_entry(entry: Container | str) -> Json:
         "name": entry.name,
         "count": entry.object_count,
         "bytes": entry.bytes_used,
-        "last_modified": timestamp(entry.created_at, _LISTED_TIME),
+        "last_modified": _listed_time(entry.created_at),
     }
 
 
-def _object_entry(entry: Object | str, owners: dict[str, str]) -> Json:
+def _object_entry(entry: Entry | str, owners: dict[str, str]) -> Json:
     if isinstance(entry, str):
         return {"subdir": entry}
-    return {
+    shown = {
         "name": entry.name,
-        "hash": entry.blob.md5,
-        "bytes": entry.blob.size,
+        "hash": entry.blob_md5,
+        "bytes": entry.blob_size,
         "content_type": entry.content_type,
-        "last_modified": timestamp(entry.modified_at, _LISTED_TIME),
-        "sha256": entry.blob.sha256,
-        "owner": owners[entry.owner_id],
-        **({"tlp": entry.labels[-1].tlp} if entry.labels else {}),
+        "last_modified": _listed_time(entry.modified_at),
+        "sha256": entry.blob_sha256,
     }
+    if owners:
+        shown["owner"] = owners[entry.owner_id]
+    if entry.labels:
+        shown["tlp"] = entry.labels[-1].tlp
+    if entry.segments_etag:
+        shown["slo_etag"] = f'"{entry.segments_etag}"'
+    return shown
 
 
 @routes.add("GET HEAD", ACCOUNT, "account.show")
@@ -80,8 +106,10 @@ async def show_account(call: Call, project_id: str) -> web.Response:
     return listings.render(call, "account", f"AUTH_{project_id}", entries, answer)
 
 
-@routes.add("POST", ACCOUNT, "account.update", "quota.update")
+@routes.add("POST", ACCOUNT, "account.update", "quota.update", body=bulk.DELETE_BODY)
 async def update_account(call: Call, project_id: str) -> web.Response:
+    if "bulk-delete" in call.query:
+        return await bulk.delete(call, project_id)
     await headers.refuse_unsupported(call, project_id)
     changes = headers.metadata_changes(call, "account")
     if (quota := changes.pop("quota-bytes", None)) is None:
@@ -93,8 +121,31 @@ async def update_account(call: Call, project_id: str) -> web.Response:
     return empty()
 
 
-@routes.add("PUT", CONTAINER, "container.create")
+@routes.add("DELETE", ACCOUNT, "account.update", body=bulk.DELETE_BODY)
+async def delete_in_account(call: Call, project_id: str) -> web.Response:
+    if "bulk-delete" not in call.query:
+        await containers.admit(call.context, project_id)
+        raise _goes_with_project()
+    return await bulk.delete(call, project_id)
+
+
+@routes.add("PUT", ACCOUNT, "account.update", body=STREAM)
+async def extract_in_account(call: Call, project_id: str) -> web.Response:
+    if "extract-archive" not in call.query:
+        await containers.admit(call.context, project_id)
+        raise _goes_with_project()
+    return await bulk.extract(call, project_id, "")
+
+
+def _goes_with_project() -> HttpError:
+    message = "An account comes and goes with its project."
+    return HttpError(405, "method_not_allowed", message, {"Allow": "GET, HEAD, POST"})
+
+
+@routes.add("PUT", CONTAINER, "container.create", "account.update", body=STREAM)
 async def create_container(call: Call, project_id: str, container: str) -> web.Response:
+    if "extract-archive" in call.query:
+        return await bulk.extract(call, project_id, naming.container_name(container))
     changes = await headers.container_changes(call, project_id)
     return empty(
         201 if await containers.create(call.context, project_id, container, changes) else 202
@@ -107,18 +158,21 @@ async def show_container(call: Call, project_id: str, container: str) -> web.Res
     answer = headers.metadata_headers("container", view.container.metadata) | {
         "X-Container-Object-Count": str(view.container.object_count),
         "X-Container-Bytes-Used": str(view.container.bytes_used),
-        "X-Container-Owner": view.owner,
         "X-Timestamp": headers.x_timestamp(view.container.created_at),
         "Last-Modified": http_date(view.container.created_at),
     }
-    if writers := view.container.writers:
-        answer["X-Container-Write"] = ",".join(view.owners.get(id, id) for id in writers)
+    if view.owners:
+        answer["X-Container-Owner"] = view.owners[view.container.owner_id]
+    for right, acl in (("Read", view.container.readers), ("Write", view.container.writers)):
+        if acl:
+            answer[f"X-Container-{right}"] = ",".join(view.owners.get(one, one) for one in acl)
     entries = [_object_entry(entry, view.owners) for entry in view.listing]
     return listings.render(call, "container", container, entries, answer)
 
 
 @routes.add("POST", CONTAINER, "container.update")
 async def update_container(call: Call, project_id: str, container: str) -> web.Response:
+    call.refuse_query("bulk-delete")
     changes = await headers.container_changes(call, project_id)
     await containers.update(call.context, project_id, container, changes)
     return empty()
@@ -126,5 +180,6 @@ async def update_container(call: Call, project_id: str, container: str) -> web.R
 
 @routes.add("DELETE", CONTAINER, "container.delete")
 async def delete_container(call: Call, project_id: str, container: str) -> web.Response:
+    call.refuse_query("bulk-delete")
     await containers.delete(call.context, project_id, container)
     return empty()

@@ -1,26 +1,29 @@
 """Metadata as Swift carries it in headers, and the headers that ask for what we do not do."""
 
+import math
+import mimetypes
+import re
 from collections.abc import Mapping
+from pathlib import PurePosixPath
 
 from miniiaas.api.call import Call
-from services import limits
+from miniiaas.api.openstack.swift import manifests
+from services import labelling, limits
 from services.errors import invalid, unsupported
 from services.objects import containers
+from services.objects.objects import Description
+
+_KEPT = ("Content-Disposition", "Content-Encoding", "Content-Language", "Cache-Control", "Expires")
+_TYPES = mimetypes.MimeTypes().types_map[True]  # Python's own table, the same on every host
 
 # In a sid project these are forbidden, and elsewhere merely not supported.
 _PUBLISHING = {
     "account ACLs": ("X-Account-Access-Control",),
-    "temporary URLs": tuple(
-        f"X-{level}-Meta-Temp-URL-Key{n}" for level in ("Account", "Container") for n in ("", "-2")
-    ),
     "container sync": ("X-Container-Sync-To", "X-Container-Sync-Key"),
 }
 _UNSUPPORTED = {
     "object versions": ("X-Versions-Location", "X-History-Location", "X-Versions-Enabled"),
     "storage policies": ("X-Storage-Policy",),
-    "container quotas": ("X-Container-Meta-Quota-Bytes", "X-Container-Meta-Quota-Count"),
-    "expiring objects": ("X-Delete-At", "X-Delete-After"),
-    "large objects in segments": ("X-Object-Manifest",),
     "symbolic links": ("X-Symlink-Target",),
 }
 
@@ -62,18 +65,39 @@ def listed(call: Call, name: str) -> list[str] | None:
 
 
 async def container_changes(call: Call, project_id: str) -> containers.Changes:
-    """An ACL entry is a user, or `*`; either may follow this project's id or `*`, and a colon."""
     await refuse_unsupported(call, project_id)
-    acls = [listed(call, f"X-Container-{right}") for right in ("Write", "Read")]
-    if any(entry.startswith(".r") for acl in acls for entry in acl or []):
-        await containers.refuse_publishing(
-            call.context, project_id, "referrers in X-Container-Read"
-        )
-    writers, readers = (
-        acl and [entry.removeprefix(f"{project_id}:").removeprefix("*:") for entry in acl]
-        for acl in acls
+    writers, readers = (listed(call, f"X-Container-{right}") for right in ("Write", "Read"))
+    return containers.Changes(metadata_changes(call, "container"), writers, readers)
+
+
+def guessed_type(name: str) -> str:
+    return _TYPES.get(PurePosixPath(name).suffix.lower(), "application/octet-stream")
+
+
+def description(call: Call, fallback_type: str) -> Description:
+    kept = {name: value for name in ("Content-Type", *_KEPT) if (value := call.header(name))}
+    for name, value in kept.items():
+        limits.text(value, limits.HEADER_BYTES, name)
+    return Description(
+        kept.pop("Content-Type", fallback_type),
+        kept,
+        metadata_changes(call, "object"),
+        labelling.wanted(call.header("X-Object-Tlp") or None, listed(call, "X-Object-Tlp-Readers")),
+        expires_at=_expiry(call),
+        segment_prefix=manifests.prefix(call),
     )
-    return containers.Changes(metadata_changes(call, "container"), writers, readers or ())
+
+
+def _expiry(call: Call) -> float | None:
+    after, at = call.header("X-Delete-After"), call.header("X-Delete-At")
+    if not (after or at):
+        return None
+    now, name = call.cloud.clock(), "X-Delete-After" if after else "X-Delete-At"
+    if not re.fullmatch(r"[0-9]{1,10}", seconds := after or at or ""):
+        raise invalid(f"{name} must be a whole number of seconds, of at most 10 digits.")
+    if (time := int(seconds) + (math.ceil(now) if after else 0)) <= now or not int(seconds):
+        raise invalid(f"{name} must be in the future.")
+    return time
 
 
 def metadata_headers(level: str, metadata: Mapping[str, str]) -> dict[str, str]:

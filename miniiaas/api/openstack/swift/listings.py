@@ -20,15 +20,17 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def window(call: Call) -> Window:
     if call.request.method == "HEAD":
         return Window(0)
-    call.refuse_query("path")
     limit = call.number("limit")
     if limit is not None and limit > limits.LISTING:
         raise PreconditionError("limit", f"`limit` may be at most {limits.LISTING}.")
     names = {
         key: call.query.get(key, "") for key in ("prefix", "delimiter", "marker", "end_marker")
     }
-    reverse = bool(call.flag("reverse"))
-    return Window(limits.LISTING if limit is None else limit, **names, reverse=reverse)
+    if (path := call.query.get("path")) is not None:
+        names |= {"prefix": path and path.rstrip("/") + "/", "delimiter": "/"}
+        names["marker"] = names["marker"] or ("" if call.flag("reverse") else names["prefix"])
+    limit = limits.LISTING if limit is None else limit
+    return Window(limit, **names, reverse=bool(call.flag("reverse")), folders=path is None)
 
 
 def _format(call: Call) -> str:
@@ -36,8 +38,12 @@ def _format(call: Call) -> str:
         if asked not in _TYPES:
             raise invalid("`format` must be plain, json or xml.")
         return asked
-    accepted = re.findall(r"/(plain|json|xml)\b", call.request.headers.get("Accept", ""))
-    return str(accepted[0]) if accepted else "plain"
+    return accepted(call)
+
+
+def accepted(call: Call) -> str:
+    found = re.search(r"/(plain|json|xml)\b", call.request.headers.get("Accept", ""))
+    return found[1] if found else "plain"
 
 
 def render(

@@ -1,0 +1,39 @@
+"""Which blobs are in use: those of objects, images and servers, and the parts of joined ones."""
+
+from collections.abc import Iterable
+
+from storage.blobs import JOINED, Blob
+from storage.database import Tx
+
+_HOLDERS = [(table, "blob_id") for table in ("objects", "images", "servers")]
+_HOLDERS.append(("blob_parts", "part_id"))
+_HELD = " UNION ALL ".join(f"SELECT 1 FROM {table} WHERE {id} = :id" for table, id in _HOLDERS)
+
+
+def keep_parts(tx: Tx, joined: Blob, part_ids: Iterable[str]) -> None:
+    rows = [(joined.id, part_id) for part_id in set(part_ids)]
+    tx.execute_many("INSERT INTO blob_parts (blob_id, part_id) VALUES (?, ?)", rows)
+
+
+def let_go(tx: Tx, blob_ids: list[str]) -> list[str]:
+    """Of these blobs and their parts, the files that nothing refers to any more."""
+    files, candidates = [], list(blob_ids)
+    for id in candidates:
+        if tx.execute(_HELD, {"id": id}).fetchone():
+            continue
+        if id.startswith(JOINED):
+            candidates += tx.column("SELECT part_id FROM blob_parts WHERE blob_id = ?", id)
+            tx.execute("DELETE FROM blob_parts WHERE blob_id = ?", (id,))
+        else:
+            files.append(id)
+    return files
+
+
+def joined(tx: Tx) -> list[str]:
+    return tx.column("SELECT DISTINCT blob_id FROM blob_parts")
+
+
+def files(tx: Tx) -> list[str]:
+    """The ids of all the blob files in use."""
+    every = " UNION ".join(f"SELECT {id} FROM {table}" for table, id in _HOLDERS)
+    return [id for id in tx.column(every) if id and not id.startswith(JOINED)]

@@ -191,7 +191,8 @@ def _list(
         if not rows:
             break
         if not window.delimiter:
-            return [*rows]
+            found += rows
+            break
         batch *= 2  # until a folder is met, and the rest of the batch is wasted
         for row in rows:
             cut = row.name.find(window.delimiter, len(window.prefix))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, Self
 
 ADMIN, MEMBER, READER = "admin", "member", "reader"
 
@@ -100,6 +100,18 @@ class Caller:
     user: Person
     scope: Scope | None
     roles: frozenset[str]
+    delegated: bool = False  # a program with one of the user's credentials, and not the user
+
+    @classmethod
+    def delegate(cls, user: Person, project: Project, roles: frozenset[str]) -> Self:
+        """It is the user within one project, and has none of the powers that follow the user."""
+        within = Person(user.id, user.home)
+        if project.in_sid:
+            role = MEMBER if MEMBER in roles else READER
+            grants = {project.id: role} if role in roles else {}
+            joined = frozenset([project.domain] if grants else [])
+            within = Person(user.id, user.home, joined=joined, grants=grants)
+        return cls(within, project, roles, delegated=True)
 
     @property
     def cloud_admin(self) -> bool:

@@ -1,6 +1,8 @@
 """The cloud underneath: three levels of admin, and the pre-check that keeps them out of sids."""
 
-from sid.decision import ALLOW, Decision, forbid
+from collections.abc import Collection
+
+from sid.decision import ALLOW, Decision, forbid, hide
 from sid.facts import ADMIN, READER, Caller, Domain, Kind, Project, Scope, System
 from sid.visibility import sees_project, sees_sid
 
@@ -19,6 +21,10 @@ SID_ROUTES_ONLY = forbid(
     "sid_routes_only",
     "The ordinary routes change nothing in a sid, for anyone: use /v3/sids and /v3/sips.",
 )
+DELEGATED = forbid(
+    "delegated",
+    "A credential works only within its own project: log in with a password to do this.",
+)
 
 
 def precheck(caller: Caller, target: Scope) -> Decision:
@@ -33,6 +39,11 @@ def precheck(caller: Caller, target: Scope) -> Decision:
 def anyone(caller: Caller) -> Decision:
     """For what any valid token may have: public catalogs, and lists filtered for the caller."""
     return ALLOW
+
+
+def in_person(caller: Caller) -> Decision:
+    """For what follows the user, and so is beyond a credential's one project."""
+    return DELEGATED if caller.delegated else ALLOW
 
 
 def cloud_admin(caller: Caller) -> Decision:
@@ -109,6 +120,20 @@ def grant(caller: Caller, target: Scope, role: str, *, inherited: bool) -> Decis
     return cloud_admin(caller)
 
 
+def grantable_in(domain: str, role_domain: str) -> Decision:
+    """A domain's own role is granted on that domain and its projects, and nowhere else."""
+    if role_domain in ("", domain):
+        return ALLOW
+    return forbid("other_organization", "A domain's role is granted only within that domain.")
+
+
+def read_role(caller: Caller, role_domain: str) -> Decision:
+    """A global role is public; a domain's own is for whoever reads or grants in that domain."""
+    scope = caller.scope
+    grants = isinstance(scope, Project) and scope.domain == role_domain and ADMIN in caller.roles
+    return ALLOW if grants or not role_domain else read_in(caller, role_domain)
+
+
 def read_grants(caller: Caller, target: Scope) -> Decision:
     match target:
         case Project(in_sid=True):
@@ -128,6 +153,23 @@ def inspect_token(caller: Caller, holder: str) -> Decision:
 
 def revoke_token(caller: Caller, holder: str) -> Decision:
     return ALLOW if caller.user.id == holder else cloud_admin(caller)
+
+
+def manage_credentials(caller: Caller, owner: str) -> Decision:
+    """No admin of any level: a credential acts as its owner, and may name what is in a sid."""
+    if caller.user.id != owner:
+        return forbid("not_your_credential", "Only its own user makes, sees or ends a credential.")
+    return in_person(caller)
+
+
+def delegable(role: str, project: Project) -> bool:
+    """Admin of a sid project or of the operator's is a seat's or the cloud admin's, in person."""
+    return role != ADMIN or project.kind is Kind.ORDINARY
+
+
+def delegate(roles: Collection[str]) -> Decision:
+    """Make a credential for a project, having these roles to hand on there."""
+    return ALLOW if roles else hide("project")
 
 
 def read_quota(caller: Caller, project: Project) -> Decision:

@@ -1,4 +1,4 @@
-"""Domains, projects, users, groups, roles, grants and tokens."""
+"""Domains, projects, users, groups, roles, grants, credentials and tokens."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +9,9 @@ from storage.database import Tx
 from storage.table import Row, Table, marks
 
 Extra = dict[str, Any]  # attributes that Keystone lets clients invent, such as a user's email
+
+GLOBAL = ""  # the domain of a role that has none
+APPLICATION, EC2 = "application", "ec2"  # the kinds of credential
 
 
 class Domain(Row, frozen=True):
@@ -30,6 +33,7 @@ class Project(Row, frozen=True):
     enabled: bool = True
     destroying: bool = False
     extra: Extra = field(default_factory=dict)
+    tags: list[str] = field(default_factory=list)
 
 
 class User(Row, frozen=True):
@@ -67,6 +71,7 @@ class Role(Row, frozen=True):
     name: str
     description: str = ""
     extra: Extra = field(default_factory=dict)
+    domain_id: str = GLOBAL
 
 
 class Implication(Row, frozen=True):
@@ -83,6 +88,18 @@ class Grant(Row, frozen=True):
     inherited: bool = False
 
 
+class Credential(Row, frozen=True):
+    id: str
+    kind: str
+    user_id: str
+    project_id: str
+    secret: str
+    name: str = ""
+    description: str = ""
+    role_ids: list[str] = field(default_factory=list)
+    expires_at: float | None = None
+
+
 class Token(Row, frozen=True):
     digest: str
     parent_digest: str | None
@@ -93,6 +110,7 @@ class Token(Row, frozen=True):
     audit_ids: list[str]
     issued_at: float
     expires_at: float
+    credential_id: str | None = None
 
 
 DOMAINS = Table("domains", Domain, order="name", caseless=True, access=True)
@@ -104,6 +122,7 @@ GROUP_MEMBERS = Table("group_members", GroupMember, ("user_id", "group_id"), acc
 ROLES = Table("roles", Role, order="name", caseless=True, access=True)
 IMPLICATIONS = Table("implications", Implication, ("prior_id", "implied_id"), access=True)
 GRANTS = Table("grants", Grant, ("actor_id", "target_id", "role_id", "inherited"), access=True)
+CREDENTIALS = Table("credentials", Credential, order="name, id", access=True)
 TOKENS = Table("tokens", Token, ("digest",))  # a new token changes nobody's access
 
 

@@ -23,12 +23,16 @@ _SERVERS_OWN = Path("miniiaas-data/clouds.yaml")
 _PROJECT = ("project_id", "project_name")
 _PROJECT_DOMAIN = ("project_domain_id", "project_domain_name")
 _DOMAIN = ("domain_id", "domain_name")
+_APPLICATION = ("application_credential_id", "application_credential_name")
 _SCOPE = (*_PROJECT, *_DOMAIN, "system_scope")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """The fields have their names in `clouds.yaml`. It takes a user and password, or a token."""
+    """The fields have their names in `clouds.yaml`.
+
+    It takes a user and password, an application credential, or a token.
+    """
 
     auth_url: str
     username: str | None = None
@@ -37,6 +41,9 @@ class Config:
     user_domain_id: str | None = None
     password: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)
+    application_credential_id: str | None = None
+    application_credential_name: str | None = None  # among those of the user
+    application_credential_secret: str | None = field(default=None, repr=False)
     project_name: str | None = None
     project_id: str | None = None
     project_domain_name: str | None = None
@@ -56,7 +63,13 @@ class Config:
             usable = False
         if not usable:
             raise ConfigError("`auth_url` must look like http://127.0.0.1:5000/v3.")
-        if not (self.token or (self.password and (self.username or self.user_id))):
+        user = self.username or self.user_id
+        if self.application_credential_id or self.application_credential_name:
+            if not self.application_credential_secret:
+                raise ConfigError("`application_credential_secret` is needed.")
+            if not (self.application_credential_id or user):
+                raise ConfigError("`application_credential_name` needs a `username`.")
+        elif not (self.token or (self.password and user)):
             raise ConfigError("`username` and `password` are needed, or else a `token`.")
 
     @classmethod
@@ -86,6 +99,8 @@ def _overridden(entry: _Values, given: _Values) -> _Values:
         if chosen := {key: given[key] for key in keys if key in given}:
             entry = {key: entry[key] for key in entry if key not in keys} | chosen
     secret = "password" if "username" in entry or "user_id" in entry else "token"
+    if any(key in entry for key in _APPLICATION):
+        secret = "application_credential_secret"
     return {key: given[key] for key in (secret, "cacert") if key in given} | entry
 
 

@@ -116,7 +116,14 @@ class Session:
             token = await self._read(await self.wire.send("GET", TOKENS, headers))
             return _Login({ANY: token}, math.inf)
         user = _reference(config.user_id, config.username, domain=_user_domain(config))
-        token = await self._issue("password", {"user": user | {"password": config.password}}, None)
+        if application := _reference(
+            config.application_credential_id, config.application_credential_name, user=user
+        ):
+            proof = application | {"secret": config.application_credential_secret}
+            token = await self._issue("application_credential", proof, None)
+        else:
+            proof = {"user": user | {"password": config.password}}
+            token = await self._issue("password", proof, None)
         start, end = (datetime.fromisoformat(token.claims[k]) for k in ("issued_at", "expires_at"))
         life = (end - start).total_seconds()  # the cloud's clock may not be ours
         return _Login({ANY: token}, time.time() + life * _RENEWED_AT)
@@ -134,6 +141,8 @@ class Session:
         wanted: Json = {scope.kind: {"id": scope.id}}
         if scope == CONFIGURED and not (wanted := _configured(self._config, own.claims)):
             return own
+        if "application_credential" in own.claims and _matches(wanted, own.claims):
+            return own  # its token cannot be traded, not even for the same scope
         try:
             return await self._issue("token", {"id": own.secret}, wanted)
         except UnauthenticatedError as error:
@@ -159,6 +168,16 @@ def _reference(id: str | None, name: str | None, **rest: Json) -> Json:
     if id:
         return {"id": id}
     return {"name": name, **rest} if name else {}
+
+
+def _matches(wanted: Json, claims: Json) -> bool:
+    """Whether a token's claims say all that a reference says. Names match in any letter case."""
+    return all(
+        _matches(value, claims.get(key, {}))
+        if isinstance(value, dict)
+        else str(value).lower() == str(claims.get(key)).lower()
+        for key, value in wanted.items()
+    )
 
 
 def _user_domain(config: Config) -> Json:

@@ -34,6 +34,7 @@ class Assignment:
     grant: Grant  # as it applies
     origin: Grant  # as it was made
     role: rows.Role
+    role_domain: rows.Domain | None
     actor: rows.User | rows.Group
     actor_domain: rows.Domain
     project: rows.Project | None
@@ -71,6 +72,8 @@ def _visible(op: Op, filters: Filters) -> list[Grant]:
         grants = GRANTS.find(op.tx)
     elif mine:
         grants = rows.grants_held_by(op.tx, caller.user.id)
+        if isinstance(scope, Project) and not identity.in_person(caller):
+            grants = [g for g in grants if g.target_id == scope.id and not g.inherited]
     elif domain_id and identity.read_in(caller, domain_id):
         grants = rows.grants_within(op.tx, domain_id)
     elif isinstance(scope, Project) and caller.has(ADMIN, scope.id):
@@ -107,7 +110,7 @@ def _effects(op: Op, grant: Grant) -> Iterator[Grant]:
             for below in rows.descendants(op.tx, grant.target_id)
             if grant.target_id in facts.inherits_from(op.tx, below)
         ]
-    for role in rows.with_implied(op.tx, [grant.role_id]):
+    for role in facts.effective(op.tx, [grant.role_id]):
         for user_id in users:
             for one in placed:
                 yield replace(one, actor_kind="user", actor_id=user_id, role_id=role.id)
@@ -116,10 +119,12 @@ def _effects(op: Op, grant: Grant) -> Iterator[Grant]:
 def _described(op: Op, grant: Grant, origin: Grant) -> Assignment:
     actor = USERS.get(op.tx, grant.actor_id) or GROUPS.one(op.tx, grant.actor_id)
     project = PROJECTS.get(op.tx, grant.target_id)
+    role = ROLES.one(op.tx, grant.role_id)
     return Assignment(
         grant,
         origin,
-        ROLES.one(op.tx, grant.role_id),
+        role,
+        DOMAINS.get(op.tx, role.domain_id),
         actor,
         DOMAINS.one(op.tx, actor.domain_id),
         project,

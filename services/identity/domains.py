@@ -1,14 +1,14 @@
 """Organizations."""
 
 from services.errors import ConflictError, ForbiddenError
-from services.identity import accounts, facts, fields, groups, lookup, users
+from services.identity import accounts, credentials, facts, fields, groups, lookup, users
 from services.identity.fields import DEFAULT_DOMAIN, DomainFields
 from services.operation import Op, new_id, reads, writes
 from services.sharing import destruction
 from sid import identity
 from storage import identity as rows
 from storage import sids
-from storage.identity import DOMAINS, GROUPS, USERS, Domain
+from storage.identity import DOMAINS, GROUPS, ROLES, USERS, Domain
 from storage.jobs import Job
 
 
@@ -42,6 +42,8 @@ def search(op: Op, name: str | None, enabled: bool | None) -> list[Domain]:
 def scopes(op: Op) -> list[Domain]:
     """Where the caller can get a token."""
     op.require(identity.anyone(op.caller))
+    if not identity.in_person(op.caller):
+        return []
     user = op.caller.user
     ids = user.seats | {grant.target_id for grant in rows.grants_held_by(op.tx, user.id)}
     return [
@@ -81,7 +83,7 @@ def update(op: Op, domain_id: str, given: DomainFields) -> Domain:
 
 @writes("domain.delete")
 def delete(op: Op, domain_id: str) -> Job:
-    """With its users and groups; its projects are destroyed."""
+    """With its users, groups and roles; its projects are destroyed."""
     row, domain = lookup.domain(op, domain_id)
     op.require(identity.manage_domain(op.caller, domain))
     if sids.sids_of(op.tx, domain_id, sids.ACTIVE):
@@ -94,4 +96,6 @@ def delete(op: Op, domain_id: str) -> Job:
         users.remove(op, user)
     for group in GROUPS.find(op.tx, domain_id=domain_id):
         groups.remove(op, group)
+    if ROLES.delete(op.tx, domain_id=domain_id):
+        credentials.prune(op)
     return destruction.destroy_domain(op, row)

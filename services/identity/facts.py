@@ -1,5 +1,6 @@
 """Turns rows into the facts that `sid` decides on, as of one transaction."""
 
+from sid import identity
 from sid.administration import PROPOSAL_SECONDS
 from sid.facts import (
     ADMIN,
@@ -135,7 +136,23 @@ def _granted(tx: Tx, user_id: str, target_id: str, above: list[str]) -> list[Rol
         return grant.target_id in above if grant.inherited else grant.target_id == target_id
 
     role_ids = {grant.role_id for grant in rows.grants_held_by(tx, user_id) if reaches(grant)}
-    return rows.with_implied(tx, list(role_ids)) if role_ids else []
+    return effective(tx, list(role_ids)) if role_ids else []
+
+
+def effective(tx: Tx, role_ids: list[str]) -> list[Role]:
+    """With those that they imply. A domain's own role counts only for what it implies."""
+    return [role for role in rows.with_implied(tx, role_ids) if not role.domain_id]
+
+
+def delegable_roles(tx: Tx, user: Person, project: Project) -> list[Role]:
+    return [role for role in roles_on(tx, user, project) if identity.delegable(role.name, project)]
+
+
+def credential_roles(tx: Tx, row: rows.Credential, owner: Person, project: Project) -> list[Role]:
+    """Its owner's as of now; if it names roles, no more than those and what they imply."""
+    held = delegable_roles(tx, owner, project)
+    named = effective(tx, row.role_ids) if row.role_ids else held
+    return [role for role in held if role in named]
 
 
 def is_operator(tx: Tx, actor_id: str) -> bool:

@@ -1,5 +1,6 @@
 """What a client may set on an identity record, checked the same way on creation and on change."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import msgspec
@@ -17,6 +18,7 @@ from storage.identity import Extra
 from storage.table import Table
 
 DEFAULT_DOMAIN = "default"
+TAGS = 80  # of one project
 
 Record = TypeVar("Record", rows.Domain, rows.Project, rows.User, rows.Group, rows.Role)
 
@@ -37,9 +39,14 @@ class GroupFields(Fields, kw_only=True):
     domain_id: str | None = None
 
 
+class RoleFields(Fields, kw_only=True):
+    domain_id: str | None = None
+
+
 class ProjectFields(DomainFields, kw_only=True):
     domain_id: str | None = None
     parent_id: str | None = None
+    tags: list[str] | UnsetType | None = UNSET
 
 
 class UserFields(DomainFields, kw_only=True):
@@ -62,7 +69,17 @@ def changed(row: Record, fields: Fields) -> Record:
         changes["description"] = limits.text(fields.description or "")
     if isinstance(fields, DomainFields) and fields.enabled is not UNSET:
         changes["enabled"] = fields.enabled
+    if isinstance(fields, ProjectFields) and fields.tags is not UNSET:
+        changes["tags"] = tags(fields.tags or [])
     return replace(row, **changes)
+
+
+def tags(given: Sequence[str]) -> list[str]:
+    """Sorted, each once. A comma would split one in a filter, and a slash in a path."""
+    found = sorted({limits.name(tag, field="tags") for tag in given})
+    if len(found) > TAGS or any("," in tag or "/" in tag for tag in found):
+        raise invalid(f"`tags` may have at most {TAGS} entries, none with a comma or a slash.")
+    return found
 
 
 def save(op: Op, table: Table[Record], row: Record, called: str) -> Record:

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from services.errors import missing
-from services.identity import accounts, facts, lookup
+from services.identity import accounts, credentials, facts, lookup
 from services.identity.facts import SYSTEM_ID
 from services.operation import Op, reads, writes
 from sid import identity
 from sid.facts import Project, Scope, System
-from storage.identity import GRANTS, ROLES, USERS, Grant, Role
+from storage.identity import GRANTS, GROUP_MEMBERS, ROLES, USERS, Grant, Role
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +44,8 @@ def _changing(op: Op, place: Place, role_name_or_id: str) -> Iterator[Grant]:
     role = lookup.named_role(op, role_name_or_id)
     op.require(identity.grant(op.caller, target, role.name, inherited=place.inherited))
     target_id = SYSTEM_ID if isinstance(target, System) else target.id
+    home = target.domain if isinstance(target, Project) else target_id
+    op.require(identity.grantable_in(home, role.domain_id))
     actor_id = _actor_id(op, place)
     with accounts.watching_admins(op, target_id):
         yield Grant(
@@ -68,6 +70,9 @@ def delete(op: Op, place: Place, role: str) -> None:
             inherited=grant.inherited,
         ):
             raise missing("grant")
+    members = GROUP_MEMBERS.find(op.tx, group_id=grant.actor_id)
+    for user_id in [member.user_id for member in members] or [grant.actor_id]:
+        credentials.prune(op, user_id)
 
 
 @reads("grant.list")

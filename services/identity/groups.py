@@ -1,7 +1,7 @@
 """Groups. A group holds users of its own domain only."""
 
 from services.errors import ForbiddenError, missing
-from services.identity import accounts, facts, fields, lookup
+from services.identity import accounts, credentials, facts, fields, lookup
 from services.identity.fields import GroupFields
 from services.operation import Op, new_id, reads, writes
 from sid import identity
@@ -39,6 +39,7 @@ def search(op: Op, domain_id: str | None, name: str | None) -> list[Group]:
 def of_user(op: Op, user_id: str) -> list[Group]:
     user = lookup.user(op, user_id)
     op.require(identity.read_user(op.caller, user.id, user.domain_id))
+    op.require(identity.in_person(op.caller))
     return [GROUPS.one(op.tx, m.group_id) for m in GROUP_MEMBERS.find(op.tx, user_id=user_id)]
 
 
@@ -62,8 +63,11 @@ def delete(op: Op, group_id: str) -> None:
 
 
 def remove(op: Op, group: Group) -> None:
+    members = GROUP_MEMBERS.find(op.tx, group_id=group.id)
     GRANTS.delete(op.tx, actor_id=group.id)
     GROUPS.delete(op.tx, id=group.id)
+    for member in members:
+        credentials.prune(op, member.user_id)
 
 
 @reads("group.list_users")
@@ -92,3 +96,4 @@ def remove_member(op: Op, group_id: str, user_id: str) -> None:
     with accounts.watching_admins(op, _managed(op, group_id).domain_id):
         if not GROUP_MEMBERS.delete(op.tx, user_id=user_id, group_id=group_id):
             raise missing("group member")
+    credentials.prune(op, user_id)

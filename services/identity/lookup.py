@@ -76,7 +76,8 @@ def role(op: Op, role_id: str) -> rows.Role:
 
 
 def named_role(op: Op, name_or_id: str) -> rows.Role:
-    return ROLES.first(op.tx, name=name_or_id) or role(op, name_or_id)
+    """Only a global role goes by its name, so that no domain's own can stand in for one."""
+    return ROLES.first(op.tx, name=name_or_id, domain_id=rows.GLOBAL) or role(op, name_or_id)
 
 
 def token_domain(op: Op) -> str | None:

@@ -38,9 +38,9 @@ class Passwords:
         self._slots = asyncio.Semaphore(min(4, max(1, (os.cpu_count() or 1) - 1)))  # spare a core
         self._failures: dict[Hashable, list[float]] = {}  # least recently failed first
 
-    async def hash(self, password: str) -> str:
+    async def hash(self, password: str, field: str = "password") -> str:
         if not 1 <= len(password) <= limits.PASSWORD:
-            raise invalid(f"`password` must have 1 to {limits.PASSWORD} characters.")
+            raise invalid(f"`{field}` must have 1 to {limits.PASSWORD} characters.")
         async with self._slots:
             return await asyncio.to_thread(self._derive, password)
 

@@ -78,6 +78,8 @@ def of_user(op: Op, user_id: str) -> list[Project]:
     """Where a user has a role. Of sid projects, others see only those that they are in too."""
     row = lookup.user(op, user_id)
     op.require(identity.read_user(op.caller, row.id, row.domain_id))
+    if op.session.project and not identity.in_person(op.caller):
+        return [op.session.project]
     user = facts.person(op.tx, row)
     found = []
     for candidate in _candidates(op, user):

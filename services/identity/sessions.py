@@ -5,14 +5,31 @@ epoch on, and every transaction checks the epoch again for itself.
 """
 
 import hashlib
+import math
+import secrets
 from dataclasses import dataclass
 
 from services.audit.trail import Entry, subject_of
 from services.errors import UnauthenticatedError
 from services.identity import facts
 from sid.facts import Caller, Scope, System
+from sid.facts import Project as Place
 from storage.database import Database, Tx
-from storage.identity import DOMAINS, PROJECTS, TOKENS, USERS, Domain, Project, Role, Token, User
+from storage.identity import (
+    CREDENTIALS,
+    DOMAINS,
+    PROJECTS,
+    TOKENS,
+    USERS,
+    Credential,
+    Domain,
+    Project,
+    Role,
+    Token,
+    User,
+)
+
+UNSTORED = ""  # the digest of a token that stands for one signed request, and has no row
 
 _CACHED = 10_000
 
@@ -27,6 +44,7 @@ class Session:
     roles: list[Role]
     domain: Domain | None  # the scope, or the domain of the project that is
     project: Project | None
+    credential: Credential | None = None  # None for a password's token
 
 
 def digest_of(secret: str) -> str:
@@ -43,6 +61,25 @@ def no_role() -> UnauthenticatedError:
     )
 
 
+def token_of(credential: Credential, digest: str, now: float, seconds: float) -> Token:
+    """It has the credential's project, and never outlives it."""
+    expires_at = min(now + seconds, credential.expires_at or math.inf)
+    if expires_at <= now:
+        raise bad_token()
+    return Token(
+        digest=digest,
+        parent_digest=None,
+        user_id=credential.user_id,
+        scope_kind="project",
+        scope_id=credential.project_id,
+        methods=[f"{credential.kind}_credential"],
+        audit_ids=[secrets.token_urlsafe(16)],
+        issued_at=now,
+        expires_at=expires_at,
+        credential_id=credential.id,
+    )
+
+
 def load(tx: Tx, digest: str, now: float) -> Session:
     token = TOKENS.get(tx, digest)
     if token is None or token.expires_at <= now:
@@ -54,10 +91,14 @@ def as_of(tx: Tx, session: Session) -> Session:
     """The session as this transaction sees it. A request that began in time does not expire."""
     if session.epoch == tx.access_epoch():
         return session
+    if session.token.digest == UNSTORED:
+        return resolve(tx, session.token, "credential.use")
     return load(tx, session.token.digest, session.token.issued_at)
 
 
 def resolve(tx: Tx, token: Token, action: str) -> Session:
+    """The one check of validity, for every kind of token and credential."""
+    credential = _credential(tx, token)
     user = USERS.one(tx, token.user_id)
     home = DOMAINS.one(tx, user.domain_id)
     if not (user.enabled and home.enabled):
@@ -70,14 +111,28 @@ def resolve(tx: Tx, token: Token, action: str) -> Session:
     elif token.scope_kind == "domain" and (domain := DOMAINS.get(tx, token.scope_id)):
         scope = facts.domain(tx, domain.id)
     usable = all(row.enabled for row in (domain, project) if row)
-    roles = facts.roles_on(tx, person, scope) if scope and usable else []
+    if credential and isinstance(scope, Place):
+        roles = facts.credential_roles(tx, credential, person, scope) if usable else []
+        caller = Caller.delegate(person, scope, frozenset(role.name for role in roles))
+    else:
+        roles = facts.roles_on(tx, person, scope) if scope and usable else []
+        caller = Caller(person, scope, frozenset(role.name for role in roles))
     if token.scope_kind and not roles:
         error = no_role()
         if subject := subject_of(scope):
             error.denials = [Entry(subject, user.id, action, denial=error.reason)]
         raise error
-    caller = Caller(person, scope, frozenset(role.name for role in roles))
-    return Session(tx.access_epoch(), token, caller, user, home, roles, domain, project)
+    return Session(tx.access_epoch(), token, caller, user, home, roles, domain, project, credential)
+
+
+def _credential(tx: Tx, token: Token) -> Credential | None:
+    if token.credential_id is None:
+        return None
+    if (credential := CREDENTIALS.get(tx, token.credential_id)) is None:
+        raise bad_token()
+    if (token.scope_kind, token.scope_id) != ("project", credential.project_id):
+        raise UnauthenticatedError("delegated", "A credential works only in its own project.")
+    return credential
 
 
 class Sessions:

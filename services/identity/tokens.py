@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from services.cloud import Cloud
-from services.errors import UnauthenticatedError, invalid, missing
+from services.errors import UnauthenticatedError, invalid, missing, refusal
 from services.identity import facts, sessions
 from services.identity.passwords import wrong_credentials
 from services.identity.sessions import Session
@@ -17,7 +17,17 @@ from sid import identity
 from sid.facts import System
 from storage import identity as rows
 from storage.database import Tx
-from storage.identity import DOMAINS, PROJECTS, TOKENS, USERS, Token, User
+from storage.identity import (
+    APPLICATION,
+    CREDENTIALS,
+    DOMAINS,
+    PROJECTS,
+    TOKENS,
+    USERS,
+    Credential,
+    Token,
+    User,
+)
 from storage.table import Table
 
 Named = TypeVar("Named", User, rows.Project)
@@ -32,6 +42,12 @@ class InDomain(Reference, frozen=True, kw_only=True):
     """A user or project: by id, or by name within a domain."""
 
     domain: Reference | None = None
+
+
+class OfUser(Reference, frozen=True, kw_only=True):
+    """An application credential: by id, or by name among a user's."""
+
+    user: InDomain | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,13 +67,16 @@ class Issued:
 async def check_password(cloud: Cloud, who: InDomain, password: str, address: str) -> User:
     """The user as of before the check: whoever acts on this must see that the hash still stands."""
     user = await cloud.db.read(lambda tx: _in_domain(tx, USERS, who, "user"))
-    domain = who.domain or Reference()
-    claimed = who.id or f"{who.name}@{domain.id or domain.name}".lower()
     stored = user.password_hash if user and user.enabled else None
-    await cloud.passwords.verify(password, stored, (address, hash(claimed)))
+    await cloud.passwords.verify(password, stored, (address, hash(_claimed(who))))
     if user is None:
         raise wrong_credentials()
     return user
+
+
+def _claimed(who: InDomain) -> str:
+    domain = who.domain or Reference()
+    return who.id or f"{who.name}@{domain.id or domain.name}".lower()
 
 
 def still_standing(tx: Tx, checked: User) -> User:
@@ -78,8 +97,47 @@ async def log_in(
     )
 
 
+async def log_in_application(
+    cloud: Cloud, which: OfUser, secret: str, address: str, wanted: Wanted | None = None
+) -> Issued:
+    """As with a password, a wrong name and a wrong secret get one answer at one cost."""
+    wrong = UnauthenticatedError(
+        "wrong_credentials", "The application credential is unknown or ended, or its secret wrong."
+    )
+    checked = await cloud.db.read(lambda tx: _application(tx, which))
+    claimed = which.id or (which.name, which.user and _claimed(which.user))
+    attempt = (address, APPLICATION, hash(claimed))
+    try:
+        await cloud.passwords.verify(secret, checked.secret if checked else None, attempt)
+    except UnauthenticatedError:
+        raise wrong from None
+
+    def issue(tx: Tx) -> Issued:
+        if not (checked and CREDENTIALS.get(tx, checked.id)):
+            raise wrong
+        issued = secrets.token_hex(32)
+        digest = sessions.digest_of(issued)
+        token = sessions.token_of(checked, digest, cloud.clock(), cloud.token_seconds)
+        if wanted:
+            token = replace(token, scope_kind=wanted.kind, scope_id=_scope_id(tx, wanted))
+        return _store(tx, issued, token)
+
+    return await transact(cloud, issue, write=True)
+
+
+def _application(tx: Tx, which: OfUser) -> Credential | None:
+    if which.id:
+        return CREDENTIALS.first(tx, id=which.id, kind=APPLICATION)
+    if not (which.name and which.user):
+        raise invalid("An `application_credential` needs an `id`, or a `name` and a `user`.")
+    user = _in_domain(tx, USERS, which.user, "user")
+    return CREDENTIALS.first(tx, user_id=user.id if user else "", kind=APPLICATION, name=which.name)
+
+
 async def rescope(cloud: Cloud, secret: str, wanted: Wanted | None) -> Issued:
     parent = await authenticate(cloud, secret)
+    if not (allowed := identity.in_person(parent.caller)):
+        raise refusal(allowed)
 
     def derive(tx: Tx) -> Issued:
         return _issue(cloud, tx, sessions.as_of(tx, parent).user, parent.token, wanted)
@@ -116,6 +174,10 @@ def _issue(cloud: Cloud, tx: Tx, user: User, parent: Token | None, wanted: Wante
             audit_ids=[*token.audit_ids, parent.audit_ids[-1]],
             expires_at=parent.expires_at,
         )
+    return _store(tx, secret, token)
+
+
+def _store(tx: Tx, secret: str, token: Token) -> Issued:
     session = sessions.resolve(tx, token, "token.issue")
     TOKENS.insert(tx, token)
     return Issued(secret, session)
@@ -188,4 +250,5 @@ class Own:
 @reads("token.describe")
 def describe(op: Op) -> Own:
     op.require(identity.anyone(op.caller))
-    return Own(op.session, bool(facts.roles_on(op.tx, op.caller.user, System())))
+    on_system = identity.in_person(op.caller) and facts.roles_on(op.tx, op.caller.user, System())
+    return Own(op.session, bool(on_system))

@@ -7,13 +7,12 @@ from msgspec.structs import replace
 
 from services import limits
 from services.cloud import Cloud
-from services.identity import accounts, facts, fields, lookup, tokens
+from services.identity import accounts, credentials, facts, fields, lookup, tokens
 from services.identity.fields import UserFields
-from services.operation import Context, Op, new_id, reads, writes
+from services.operation import Context, Op, Work, new_id, reads, work, writes
 from sid import identity
 from sid.facts import Domain
 from storage import identity as rows
-from storage.database import Tx
 from storage.identity import FORMER_USERS, GRANTS, USERS, FormerUser, User
 
 
@@ -88,6 +87,7 @@ def _update(op: Op, user_id: str, given: UserFields, password_hash: str | None) 
     new = _changed(old, given, password_hash)
     if new.password_hash != old.password_hash:
         accounts.record_change(op, old, "account.password_reset")
+        credentials.end_in_sids(op, user_id)
     if new.enabled != old.enabled:
         accounts.record_change(op, old, "account.enabled" if new.enabled else "account.disabled")
     if new.name != old.name:
@@ -102,11 +102,13 @@ async def change_password(cloud: Cloud, user_id: str, old: str, new: str, addres
     checked = await tokens.check_password(cloud, tokens.InDomain(id=user_id), old, address)
     password_hash = await cloud.passwords.hash(new)
 
-    def change(tx: Tx) -> None:
+    def change(work: Work) -> None:
+        tx = work.tx
         USERS.put(tx, replace(tokens.still_standing(tx, checked), password_hash=password_hash))
         rows.revoke_tokens_of(tx, user_id)
+        credentials.end_in_sids(work, user_id)
 
-    await cloud.db.write(change)
+    await work(cloud, change)
 
 
 @writes("user.delete")

@@ -7,11 +7,11 @@ from services import limits
 from services.audit import signing
 from services.audit.trail import Subject
 from services.errors import missing
-from services.identity import facts, lookup
+from services.identity import credentials, facts, lookup
 from services.operation import Op, Work, reads, writes
 from services.sharing import proposals, sids, sips
 from services.sharing.proposals import Arguments, Motion, ProposalView
-from sid import administration, charter, visibility
+from sid import administration, charter, identity, visibility
 from sid.decision import Decision
 from sid.facts import Caller, Person, Project, Sid
 from storage.identity import DOMAINS, USERS, Domain, User
@@ -55,7 +55,8 @@ def roster(op: Op, project_id: str) -> list[Participant]:
 def _grant(op: Op, project_id: str, user: str, role: str) -> tuple[Sid, Project, Person, str]:
     _, project = sips.find(op, project_id)
     myself = user.lower() in (op.actor, facts.label(op.tx, op.actor).lower())
-    if not (myself and administration.self_service(op.caller, project)):
+    alone = myself and identity.in_person(op.caller)
+    if not (alone and administration.self_service(op.caller, project)):
         op.require(administration.roster_change(op.caller, project))
     sid = sids.find(op, project.domain)
     person = facts.person(op.tx, lookup.named_user(op, user))
@@ -81,6 +82,7 @@ def remove(op: Op, project_id: str, user: str, role: str) -> None:
     sid, project, person, role = _grant(op, project_id, user, role)
     op.require(administration.user_remove(op.caller, sid, project, person, role))
     MEMBERS.delete(op.tx, project_id=project.id, user_id=person.id)
+    credentials.prune(op, person.id)
 
 
 @reads("expert.list")
@@ -134,3 +136,4 @@ def expel(work: Work, members: Iterable[Member], action: str = "member.remove") 
         MEMBERS.delete(work.tx, project_id=member.project_id, user_id=member.user_id)
         subject = Subject(member.sid_id, member.project_id)
         work.record(subject, action, user_id=member.user_id, role=member.role)
+        credentials.prune(work, member.user_id)

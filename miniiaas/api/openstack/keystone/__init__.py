@@ -9,10 +9,12 @@ from miniiaas.api.openstack.keystone import (
     catalog,
     control,
     copies,
+    credentials,
     evidence,
     grants,
     records,
     sids,
+    tags,
     tokens,
 )
 from miniiaas.api.routes import Face
@@ -28,12 +30,6 @@ def _render_error(call: Call, error: HttpError) -> web.Response:
     return respond({"error": body}, error.status)
 
 
-FACE = Face(
-    ("", "v3", "healthz"),
-    [
-        route
-        for part in (tokens, catalog, sids, control, evidence, copies, records, grants)
-        for route in part.routes
-    ],
-    _render_error,
-)
+_PARTS = (tokens, catalog, sids, control, evidence, copies, records, grants, tags, credentials)
+
+FACE = Face(("", "v3", "healthz"), [r for part in _PARTS for r in part.routes], _render_error)

@@ -1,11 +1,14 @@
 """How clients find their way: health, versions, and the fixed catalog of this one process."""
 
+from collections.abc import Callable
+
 from aiohttp import web
 
 from miniiaas.api.call import Call, respond
 from miniiaas.api.openstack.keystone import views
 from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import PUBLIC, Routes
+from services.errors import missing
 from services.identity import tokens
 from services.identity.sessions import Session
 
@@ -27,18 +30,59 @@ def catalog(call: Call, session: Session) -> list[Json]:
         if session.project is None and "{" in path:
             continue
         url = call.base_url + path.format(project_id=session.project and session.project.id)
-        endpoints = [
-            {
-                "id": f"{name}-{way}",
-                "interface": way,
-                "region": REGION,
-                "region_id": REGION,
-                "url": url,
-            }
-            for way in ("public", "internal", "admin")
-        ]
-        entries.append({"id": name, "name": name, "type": kind, "endpoints": endpoints})
+        entries.append({"id": name, "name": name, "type": kind, "endpoints": _ways(name, url)})
     return entries
+
+
+def _ways(name: str, url: str) -> list[Json]:
+    return [
+        {"id": f"{name}-{way}", "interface": way, "region": REGION, "region_id": REGION, "url": url}
+        for way in ("public", "internal", "admin")
+    ]
+
+
+def _regions(call: Call) -> list[Json]:
+    return [{"id": REGION, "description": "", "parent_region_id": None}]
+
+
+def _services(call: Call) -> list[Json]:
+    return [
+        {"id": name, "name": name, "type": kind, "description": "", "enabled": True}
+        for kind, (name, _) in _SERVICES.items()
+    ]
+
+
+def _endpoints(call: Call) -> list[Json]:
+    return [
+        endpoint | {"service_id": name, "enabled": True}
+        for name, path in _SERVICES.values()
+        for endpoint in _ways(name, call.base_url + path.format(project_id="$(project_id)s"))
+    ]
+
+
+def _add_read_only(called: str, records: Callable[[Call], list[Json]], *filters: str) -> None:
+    def view(call: Call, record: Json) -> Json:
+        return record | {"links": {"self": f"{call.base_url}/v3/{called}s/{record['id']}"}}
+
+    @routes.add("GET", f"/v3/{called}s", "token.describe")
+    async def search(call: Call) -> web.Response:
+        await tokens.describe(call.context)
+        asked = {key: call.query[key] for key in filters if key in call.query}
+        found = [one for one in records(call) if asked.items() <= one.items()]
+        return views.listing(call, f"{called}s", found, view)
+
+    @routes.add("GET", f"/v3/{called}s/{{id}}", "token.describe")
+    async def show(call: Call, id: str) -> web.Response:
+        await tokens.describe(call.context)
+        for one in records(call):
+            if one["id"] == id:
+                return respond({called: view(call, one)})
+        raise missing(called)
+
+
+_add_read_only("region", _regions, "parent_region_id")
+_add_read_only("service", _services, "name", "type")
+_add_read_only("endpoint", _endpoints, "interface", "service_id", "region_id")
 
 
 def _version(call: Call) -> Json:

@@ -99,7 +99,7 @@ def _assignment(call: Call, one: Assignment) -> Json:
     if origin.actor_id != grant.actor_id:
         links["membership"] = f"{call.base_url}/v3/groups/{origin.actor_id}/users/{grant.actor_id}"
     return {
-        "role": shown(views.named(one.role)),
+        "role": shown(views.named(one.role, one.role_domain)),
         grant.actor_kind: shown(views.named(one.actor, one.actor_domain)),
         "scope": scope,
         "links": links,

@@ -1,5 +1,7 @@
 """Domains, projects, users, groups and roles."""
 
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from aiohttp import web
@@ -9,23 +11,35 @@ from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.keystone import views
 from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import JSON_BODY, Routes
-from services.errors import unsupported
+from services.errors import NotFoundError, invalid
 from services.identity import domains, groups, projects, roles, users
-from services.identity.fields import DomainFields, Fields, GroupFields, ProjectFields, UserFields
+from services.identity.fields import (
+    DomainFields,
+    Fields,
+    GroupFields,
+    ProjectFields,
+    RoleFields,
+    UserFields,
+)
 from services.sharing import destruction
-from storage.identity import Project
+from storage.identity import GLOBAL, Project
 
 routes = Routes()
 
 F = TypeVar("F", bound=Fields)
+T = TypeVar("T")
 
 _UNSUPPORTED = ("options", "tags", "is_domain", "federated", "explicit_domain_id", "domain_id")
 _READ_ONLY = ("id", "links", "password_expires_at")  # clients send back what they were shown
 
 
 async def _fields(call: Call, name: str, kind: type[F]) -> F:
+    return _parsed(await call.member(name, Json), name, kind)
+
+
+def _parsed(given: Json, name: str, kind: type[F]) -> F:
     """Keystone keeps the attributes that it does not know, such as `email`."""
-    body = await call.member(name, Json)
+    body = dict(given)
     known = {key: body.pop(key) for key in kind.__struct_fields__ if key in body and key != "extra"}
     wire.refuse_set(body, *_UNSUPPORTED)
     extra = {key: value for key, value in body.items() if key not in (*_UNSUPPORTED, *_READ_ONLY)}
@@ -64,28 +78,62 @@ async def delete_domain(call: Call, domain_id: str) -> web.Response:
     return empty()
 
 
-# Projects
+# Projects. To Keystone a domain is also a project, one with `is_domain`.
 
 
-@routes.add("POST", "/v3/projects", "project.create", body=JSON_BODY)
+def _domain_fields(body: Json) -> DomainFields:
+    if body.get("parent_id") or body.get("domain_id"):
+        raise invalid("A project with `is_domain` has no `parent_id` and no `domain_id`.")
+    rest = {key: value for key, value in body.items() if key not in ("is_domain", "parent_id")}
+    return _parsed(rest, "project", DomainFields)
+
+
+async def _project_or_domain(
+    as_project: Callable[[], Awaitable[T]], as_domain: Callable[[], Awaitable[T]]
+) -> T:
+    try:
+        return await as_project()
+    except NotFoundError:
+        with suppress(NotFoundError):
+            return await as_domain()
+        raise
+
+
+@routes.add("POST", "/v3/projects", "project.create", "domain.create", body=JSON_BODY)
 async def create_project(call: Call) -> web.Response:
-    row = await projects.create(call.context, await _fields(call, "project", ProjectFields))
+    body = await call.member("project", Json)
+    if body.get("is_domain") is True:
+        domain = await domains.create(call.context, _domain_fields(body))
+        return respond({"project": views.domain_as_project(call, domain)}, 201)
+    row = await projects.create(call.context, _parsed(body, "project", ProjectFields))
     return respond({"project": views.project(call, row)}, 201)
 
 
-@routes.add("GET", "/v3/projects", "project.list")
+@routes.add("GET", "/v3/projects", "project.list", "domain.list")
 async def list_projects(call: Call) -> web.Response:
-    if call.flag("is_domain"):
-        raise unsupported("`is_domain`")
     asked = call.query.get
+    if call.flag("is_domain"):
+        call.refuse_query("domain_id", "parent_id")
+        rows = await domains.search(call.context, asked("name"), call.flag("enabled"))
+        return views.listing(call, "projects", rows, views.domain_as_project)
     found = await projects.search(
         call.context, asked("domain_id"), asked("name"), call.flag("enabled"), asked("parent_id")
     )
     return views.listing(call, "projects", found, views.project)
 
 
-@routes.add("GET", "/v3/projects/{project_id}", "project.show")
+@routes.add("GET", "/v3/projects/{project_id}", "project.show", "domain.show")
 async def show_project(call: Call, project_id: str) -> web.Response:
+    async def as_domain() -> Json:
+        row = await domains.show(call.context, project_id)
+        call.refuse_query(*(name for name in call.query if "_as_" in name))
+        return views.domain_as_project(call, row)
+
+    shown = await _project_or_domain(lambda: _with_relatives(call, project_id), as_domain)
+    return respond({"project": shown})
+
+
+async def _with_relatives(call: Call, project_id: str) -> Json:
     asked = {name for name in call.query if "_as_" in name and call.flag(name)}
     family = await projects.show(call.context, project_id, with_relatives=bool(asked))
     body = views.project(call, family.project)
@@ -98,23 +146,36 @@ async def show_project(call: Call, project_id: str) -> web.Response:
     for key, rows in (("parents", family.ancestors), ("subtree", family.descendants)):
         if f"{key}_as_list" in asked:
             body[key] = [{"project": views.project(call, row)} for row in rows]
-    return respond({"project": body})
+    return body
 
 
 def _subtree(parent_id: str, rows: list[Project]) -> Json | None:
     return {row.id: _subtree(row.id, rows) for row in rows if row.parent_id == parent_id} or None
 
 
-@routes.add("PATCH", "/v3/projects/{project_id}", "project.update", body=JSON_BODY)
+@routes.add("PATCH", "/v3/projects/{project_id}", "project.update", "domain.update", body=JSON_BODY)
 async def update_project(call: Call, project_id: str) -> web.Response:
-    given = await _fields(call, "project", ProjectFields)
-    row = await projects.update(call.context, project_id, given)
-    return respond({"project": views.project(call, row)})
+    body = await call.member("project", Json)
+
+    async def as_project() -> Json:
+        given = _parsed(body, "project", ProjectFields)
+        return views.project(call, await projects.update(call.context, project_id, given))
+
+    async def as_domain() -> Json:
+        await domains.show(call.context, project_id)  # a missing project is no fault of the body
+        row = await domains.update(call.context, project_id, _domain_fields(body))
+        return views.domain_as_project(call, row)
+
+    return respond({"project": await _project_or_domain(as_project, as_domain)})
 
 
-@routes.add("DELETE", "/v3/projects/{project_id}", "project.delete")
+@routes.add("DELETE", "/v3/projects/{project_id}", "project.delete", "domain.delete")
 async def delete_project(call: Call, project_id: str) -> web.Response:
-    await destruction.finished(call.cloud, await projects.delete(call.context, project_id))
+    job = await _project_or_domain(
+        lambda: projects.delete(call.context, project_id),
+        lambda: domains.delete(call.context, project_id),
+    )
+    await destruction.finished(call.cloud, job)
     return empty()
 
 
@@ -230,15 +291,16 @@ async def remove_group_user(call: Call, group_id: str, user_id: str) -> web.Resp
 
 @routes.add("POST", "/v3/roles", "role.create", body=JSON_BODY)
 async def create_role(call: Call) -> web.Response:
-    row = await roles.create(call.context, await _fields(call, "role", Fields))
+    row = await roles.create(call.context, await _fields(call, "role", RoleFields))
     return respond({"role": views.role(call, row)}, 201)
 
 
 @routes.add("GET", "/v3/roles", "role.list")
 async def list_roles(call: Call) -> web.Response:
-    found = await roles.search(call.context, call.query.get("name"))
-    of_a_domain = call.query.get("domain_id", "None") != "None"  # all of ours are global
-    return views.listing(call, "roles", [] if of_a_domain else found, views.role)
+    asked = call.query.get("domain_id", GLOBAL)
+    domain_id = GLOBAL if asked == "None" else asked  # as some clients spell it
+    found = await roles.search(call.context, call.query.get("name"), domain_id)
+    return views.listing(call, "roles", found, views.role)
 
 
 @routes.add("GET", "/v3/roles/{role_id}", "role.show")
@@ -248,7 +310,7 @@ async def show_role(call: Call, role_id: str) -> web.Response:
 
 @routes.add("PATCH", "/v3/roles/{role_id}", "role.update", body=JSON_BODY)
 async def update_role(call: Call, role_id: str) -> web.Response:
-    row = await roles.update(call.context, role_id, await _fields(call, "role", Fields))
+    row = await roles.update(call.context, role_id, await _fields(call, "role", RoleFields))
     return respond({"role": views.role(call, row)})
 
 

@@ -13,9 +13,11 @@ from miniiaas.api.routes import JSON_BODY, PUBLIC, Routes
 from services.errors import UnauthenticatedError, invalid
 from services.identity import domains, projects, tokens, users
 from services.identity.sessions import Session
-from services.identity.tokens import InDomain, Reference, Wanted
+from services.identity.tokens import InDomain, OfUser, Reference, Wanted
 
 routes = Routes()
+
+_METHODS = ("password", "token", "application_credential")
 
 
 class _User(InDomain, frozen=True, kw_only=True):
@@ -30,10 +32,15 @@ class _Token(Struct):
     id: str
 
 
+class _Application(OfUser, frozen=True, kw_only=True):
+    secret: str
+
+
 class _Identity(Struct):
     methods: list[str]
     password: _Password | None = None
     token: _Token | None = None
+    application_credential: _Application | None = None
 
 
 class _System(Struct):
@@ -81,6 +88,9 @@ def _view(call: Call, session: Session) -> Json:
         body["domain"] = views.named(session.domain)
     elif token.scope_kind:
         body["system"] = {"all": True}
+    if credential := session.credential:
+        named = {"id": credential.id, "name": credential.name}
+        body["application_credential"] = named | {"restricted": True}
     if token.scope_kind:
         body["roles"] = [views.named(role) for role in session.roles]
         if "nocatalog" not in call.query:
@@ -103,10 +113,17 @@ async def issue(call: Call) -> web.Response:
         issued = await tokens.log_in(call.cloud, user, user.password, call.address, wanted)
     elif identity.methods == ["token"] and identity.token:
         issued = await tokens.rescope(call.cloud, identity.token.id, wanted)
-    elif set(identity.methods) <= {"password", "token"}:
+    elif identity.methods == ["application_credential"] and identity.application_credential:
+        which = identity.application_credential
+        issued = await tokens.log_in_application(
+            call.cloud, which, which.secret, call.address, wanted
+        )
+    elif set(identity.methods) <= set(_METHODS):
         raise invalid("`identity` must list one method in `methods`, and hold its credentials.")
     else:
-        raise UnauthenticatedError("unsupported", "The methods supported are password and token.")
+        raise UnauthenticatedError(
+            "unsupported", f"The methods supported are {', '.join(_METHODS)}."
+        )
     return respond(_view(call, issued.session), 201, {"X-Subject-Token": issued.secret})
 
 

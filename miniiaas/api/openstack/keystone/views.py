@@ -12,6 +12,13 @@ from storage.identity import Domain, Group, Project, Role, User
 
 T = TypeVar("T")
 
+_TAG_FILTERS: dict[str, Callable[[set[str], set[str]], bool]] = {
+    "tags": lambda asked, has: asked <= has,
+    "tags-any": lambda asked, has: bool(asked & has),
+    "not-tags": lambda asked, has: not asked <= has,
+    "not-tags-any": lambda asked, has: not asked & has,
+}
+
 
 def _record(call: Call, collection: str, row: Domain | Group | Project | Role | User) -> Json:
     return row.extra | {
@@ -32,9 +39,13 @@ def project(call: Call, row: Project) -> Json:
         "parent_id": row.parent_id,
         "enabled": row.enabled,
         "is_domain": False,
-        "tags": [],
+        "tags": row.tags,
         "options": {},
     }
+
+
+def domain_as_project(call: Call, row: Domain) -> Json:
+    return domain(call, row) | {"is_domain": True, "domain_id": None, "parent_id": None}
 
 
 def user(call: Call, row: User) -> Json:
@@ -53,7 +64,7 @@ def group(call: Call, row: Group) -> Json:
 
 
 def role(call: Call, row: Role) -> Json:
-    return _record(call, "roles", row) | {"domain_id": None, "options": {}}
+    return _record(call, "roles", row) | {"domain_id": row.domain_id or None, "options": {}}
 
 
 def named(row: Domain | Group | Project | Role | User, home: Domain | None = None) -> Json:
@@ -66,9 +77,13 @@ def links(call: Call, next_query: str | None = None) -> Json:
 
 
 def listing(
-    call: Call, collection: str, rows: Sequence[T], view: Callable[[Call, T], Json]
+    call: Call, collection: str, rows: Sequence[T], view: Callable[[Call, T], Json], key: str = "id"
 ) -> web.Response:
-    call.refuse_query("tags", "tags-any", "not-tags", "not-tags-any", "password_expires_at")
+    call.refuse_query("password_expires_at", *(() if collection == "projects" else _TAG_FILTERS))
     call.refuse_query(*(name for name in call.query if "__" in name))
-    shown, following = wire.page(call, [view(call, row) for row in rows], lambda one: one["id"])
+    found = [view(call, row) for row in rows]
+    for name, passes in _TAG_FILTERS.items():
+        if asked := {tag.strip() for tag in call.query.get(name, "").split(",")} - {""}:
+            found = [one for one in found if passes(asked, set(one["tags"]))]
+    shown, following = wire.page(call, found, lambda one: one[key])
     return respond({collection: shown, "links": links(call, following)})

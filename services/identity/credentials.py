@@ -1,0 +1,199 @@
+"""Application and EC2 credentials: a user's access to one project, handed to a program.
+
+They are their owner's alone: nobody else makes, lists or deletes them. `sessions.resolve` says on
+each use whether one works. Whatever takes a role away also calls `prune`, so that a credential does
+not come back with its user.
+"""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from services import limits
+from services.audit import signing
+from services.audit.trail import subject_of
+from services.cloud import Cloud
+from services.errors import ForbiddenError, UnauthenticatedError, invalid, missing, name_taken
+from services.identity import facts, lookup, sessions
+from services.identity.sessions import Session
+from services.identity.tokens import Reference
+from services.operation import Context, Op, Work, new_id, reads, transact, writes
+from sid import identity
+from sid.facts import SID_KINDS
+from storage.database import Tx
+from storage.identity import APPLICATION, CREDENTIALS, EC2, PROJECTS, ROLES, USERS, Credential, Role
+
+PER_USER = 100  # of both kinds together
+
+
+@dataclass(frozen=True, slots=True)
+class NewApplication:
+    name: str
+    description: str
+    project_id: str | None  # by default the token's
+    roles: Sequence[Reference]  # by default all that may be delegated
+    secret: str | None
+    expires_at: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    row: Credential
+    roles: list[Role]
+    secret: str | None  # an application credential's is known only when it is made
+
+
+async def create_application(context: Context, user_id: str, new: NewApplication) -> View:
+    secret = new.secret or secrets.token_hex(32)
+    hashed = await context.cloud.passwords.hash(secret, "secret")
+    row, roles = await _create_application(context, user_id, new, hashed)
+    return View(row, roles, secret)
+
+
+@writes("credential.create")
+def _create_application(
+    op: Op, user_id: str, new: NewApplication, hashed: str
+) -> tuple[Credential, list[Role]]:
+    project_id, offered = _delegable(op, user_id, new.project_id)
+    roles = list({role.id: role for role in _chosen(offered, new.roles)}.values()) or offered
+    row = Credential(
+        new_id(),
+        APPLICATION,
+        op.actor,
+        project_id,
+        hashed,
+        limits.name(new.name),
+        limits.text(new.description),
+        [role.id for role in roles],
+        limits.future(new.expires_at, op.now),
+    )
+    if CREDENTIALS.first(op.tx, user_id=op.actor, kind=APPLICATION, name=row.name):
+        raise name_taken("application credential")
+    return _add(op, row), roles
+
+
+@writes("credential.create")
+def create_ec2(op: Op, user_id: str, project_id: str | None) -> View:
+    project_id, _ = _delegable(op, user_id, project_id)
+    access, secret = new_id(), secrets.token_hex(20)
+    sealed = op.cloud.keys.seal(project_id, secret.encode(), access).hex()
+    return View(_add(op, Credential(access, EC2, op.actor, project_id, sealed)), [], secret)
+
+
+def _delegable(op: Op, user_id: str, project_id: str | None) -> tuple[str, list[Role]]:
+    """The project, and the roles there that the caller may hand on."""
+    op.require(identity.manage_credentials(op.caller, user_id))
+    if op.session.project:
+        project_id = project_id or op.session.project.id
+    if not project_id:
+        raise invalid("A credential is for one project: use a token scoped to it.")
+    row, project = lookup.project(op, project_id)
+    roles = facts.delegable_roles(op.tx, op.caller.user, project) if row.enabled else []
+    op.require(identity.delegate([role.name for role in roles]))
+    return project_id, roles
+
+
+def _chosen(offered: list[Role], asked: Sequence[Reference]) -> Iterable[Role]:
+    for one in asked:
+        name = (one.name or "").lower()
+        found = [r for r in offered if (r.id == one.id if one.id else r.name.lower() == name)]
+        if not found:
+            names = ", ".join(role.name for role in offered)
+            raise invalid(f"`roles` may name only those that you can delegate there: {names}.")
+        yield from found
+
+
+def _add(op: Op, row: Credential) -> Credential:
+    if len(CREDENTIALS.find(op.tx, user_id=op.actor)) >= PER_USER:
+        raise ForbiddenError("over_quota", f"A user has at most {PER_USER} credentials.")
+    op.details |= _details(row) | {
+        "role_ids": row.role_ids,
+        "expires_at": row.expires_at and signing.timestamp(row.expires_at),
+    }
+    op.names |= _names(row)
+    op.expect(row.expires_at)
+    return CREDENTIALS.insert(op.tx, row)
+
+
+def _details(row: Credential) -> dict[str, object]:
+    return {"credential_id": row.id, "kind": row.kind, "user_id": row.user_id}
+
+
+def _names(row: Credential) -> dict[str, str]:
+    return {"credential": row.name} if row.name else {}
+
+
+def _own(op: Op, user_id: str, kind: str, **filters: str | None) -> list[Credential]:
+    op.require(identity.manage_credentials(op.caller, user_id))
+    found = CREDENTIALS.search(op.tx, user_id=user_id, kind=kind, **filters)
+    return [row for row in found if not PROJECTS.one(op.tx, row.project_id).destroying]
+
+
+def _one(op: Op, user_id: str, kind: str, id: str) -> Credential:
+    for row in _own(op, user_id, kind, id=id):
+        return row
+    raise missing("credential")
+
+
+def _view(op: Op, row: Credential) -> View:
+    roles = [role for id in row.role_ids if (role := ROLES.get(op.tx, id))]
+    return View(row, roles, _unsealed(op.cloud, row) if row.kind == EC2 else None)
+
+
+def _unsealed(cloud: Cloud, row: Credential) -> str:
+    return cloud.keys.unseal(row.project_id, bytes.fromhex(row.secret), row.id).decode()
+
+
+@reads("credential.list")
+def search(op: Op, user_id: str, kind: str, name: str | None = None) -> list[View]:
+    return [_view(op, row) for row in _own(op, user_id, kind, name=name)]
+
+
+@reads("credential.show")
+def show(op: Op, user_id: str, kind: str, id: str) -> View:
+    return _view(op, _one(op, user_id, kind, id))
+
+
+@writes("credential.delete")
+def delete(op: Op, user_id: str, kind: str, id: str) -> None:
+    end(op, [_one(op, user_id, kind, id)], op.action)
+
+
+def end(work: Work, ended: Iterable[Credential], action: str = "credential.revoke") -> None:
+    """With their tokens. Each goes into the trail of its own project."""
+    for row in ended:
+        CREDENTIALS.delete(work.tx, id=row.id)
+        project = PROJECTS.one(work.tx, row.project_id)
+        if not project.destroying:
+            subject = subject_of(facts.project(work.tx, project))
+            work.record(subject, action, _names(row), **_details(row))
+
+
+def prune(work: Work, user_id: str | None = None) -> None:
+    """End those of a user, or of everyone, that have no role left."""
+    for row in CREDENTIALS.search(work.tx, user_id=user_id):
+        project = facts.project(work.tx, PROJECTS.one(work.tx, row.project_id))
+        owner = facts.person(work.tx, USERS.one(work.tx, row.user_id))
+        if not facts.credential_roles(work.tx, row, owner, project):
+            end(work, [row])
+
+
+def end_in_sids(work: Work, user_id: str) -> None:
+    """For a new password: whoever knew the old one, or set this one, keeps no way into a sid."""
+    for row in CREDENTIALS.find(work.tx, user_id=user_id):
+        if PROJECTS.one(work.tx, row.project_id).kind in SID_KINDS:
+            end(work, [row])
+
+
+async def signer(cloud: Cloud, access: str) -> tuple[str, Session]:
+    """An access key's secret, and the session of a request that proves to be signed with it."""
+
+    def look_up(tx: Tx) -> tuple[str, Session]:
+        row, now = CREDENTIALS.first(tx, id=access, kind=EC2), cloud.clock()
+        if row is None:
+            raise UnauthenticatedError("bad_access_key", "The access key is unknown or revoked.")
+        token = sessions.token_of(row, sessions.UNSTORED, now, cloud.token_seconds)
+        session = sessions.resolve(tx, token, "credential.use")
+        return _unsealed(cloud, row), session
+
+    return await transact(cloud, look_up, write=False)

@@ -107,6 +107,60 @@ def test_implied_roles_count_but_never_lead_upwards(world):
     guest.try_scope(project=world.cps.project).expect(401)
 
 
+def test_a_domains_role_counts_only_there_and_only_for_what_it_implies(world):
+    operator, cps, guest, roles = world.operator, world.cps, world.saws.analyst, world.roles
+    lead = operator.create("role", name="lead", domain_id=cps.id)["id"]
+    for name in ("admin", "Member"):
+        operator.post("/v3/roles", {"role": {"name": name, "domain_id": cps.id}}).expect(409)
+        operator.patch(f"/v3/roles/{lead}", {"role": {"name": name}}).expect(409)
+    operator.put(f"/v3/roles/{lead}/implies/{roles['admin']}").expect(403)
+    operator.put(f"/v3/roles/{roles['reader']}/implies/{lead}").expect(403)
+    for elsewhere in (f"projects/{world.saws.project}", f"domains/{world.saws.id}", "system"):
+        operator.put(f"/v3/{elsewhere}/users/{guest.id}/roles/{lead}").expect(403)
+    operator.put(f"/v3/projects/{cps.project}/users/{guest.id}/roles/lead").expect(404)
+    operator.put(f"/v3/projects/{cps.project}/users/{guest.id}/roles/{lead}").expect(204)
+    guest.try_scope(project=cps.project).expect(401)
+    operator.put(f"/v3/roles/{lead}/implies/{roles['reader']}").expect(201)
+    token = guest.try_scope(project=cps.project).json["token"]
+    assert [role["name"] for role in token["roles"]] == ["reader"]
+    world.seat(cps).put(f"/v3/sips/{world.sip}/users/{cps.analyst.id}/roles/{lead}").expect(403)
+
+    assert names(cps.admin.home.get(f"/v3/roles?domain_id={cps.id}"), "roles") == ["lead"]
+    assert lead in cps.admin.home.get("/v3/role_inferences").text
+    for path in ("/v3/roles", "/v3/role_inferences"):
+        assert lead not in world.saws.admin.home.get(path).expect(200).text
+
+
+def test_tags_are_kept_and_filter_projects(world):
+    admin = world.cps.admin.home
+    both = admin.create("project", name="both", tags=["red", "blue", "red"])
+    assert both["tags"] == ["blue", "red"]
+    admin.patch(f"/v3/projects/{both['id']}", {"project": {"description": "kept"}}).expect(200)
+    one = admin.create("project", name="one", tags=["old"])["id"]
+    admin.put(f"/v3/projects/{one}/tags/red").expect(201)
+    admin.delete(f"/v3/projects/{one}/tags/old").expect(204)
+    admin.delete(f"/v3/projects/{one}/tags/old").expect(404)
+    for name, expected in {
+        "tags": ["both"],
+        "tags-any": ["both", "one"],
+        "not-tags": ["one", "soc"],
+        "not-tags-any": ["soc"],
+    }.items():
+        assert names(admin.get(f"/v3/projects?{name}=red,blue"), "projects") == expected
+    admin.get("/v3/users?tags=red").expect(400)
+
+
+def test_a_domain_is_also_a_project(world):
+    operator = world.operator
+    id = operator.create("project", name="Grid", is_domain=True)["id"]
+    assert names(operator.get("/v3/projects?is_domain=true"), "projects") == ["Default", "Grid"]
+    operator.delete(f"/v3/projects/{id}").expect(403)
+    operator.patch(f"/v3/projects/{id}", {"project": {"enabled": False}}).expect(200)
+    assert operator.get(f"/v3/domains/{id}").json["domain"]["enabled"] is False
+    operator.delete(f"/v3/projects/{id}").expect(204)
+    assert "no such project" in operator.get(f"/v3/projects/{id}").expect(404).text
+
+
 def test_a_group_holds_its_own_domains_users(world):
     admin = world.cps.admin.home
     path = f"/v3/groups/{admin.create('group', name='team')['id']}/users"
@@ -147,7 +201,9 @@ def test_records_keep_extra_attributes_and_page(world):
         ({"name": "p", "enabled": "yes"}, "project.enabled"),
         ({"name": "p", "description": "x" * 5000}, "`description`"),
         ({"name": "p", "options": {"immutable": True}}, "`options`"),
-        ({"name": "p", "is_domain": True}, "`is_domain`"),
+        ({"name": "p", "is_domain": True, "parent_id": "default"}, "`is_domain`"),
+        ({"name": "p", "tags": ["a,b"]}, "`tags`"),
+        ({"name": "p", "tags": [str(n) for n in range(81)]}, "`tags`"),
         ({"name": "p", "note": "x" * 20_000}, "Extra"),
     ],
 )

@@ -91,3 +91,20 @@ def test_no_cloud_and_the_wrong_address_are_told_apart(server, world, connect, c
         cloud.whoami()
     server.start()
     assert cloud.whoami().user == "analyst@CPS"
+
+
+def test_an_application_credential_logs_in_from_clouds_yaml(server, world, connect, tmp_path):
+    analyst, path = world.cps.analyst, tmp_path / "clouds.yaml"
+    body = {"application_credential": {"name": "ci", "secret": "007"}}
+    made = analyst.at_work.post(f"/v3/users/{analyst.id}/application_credentials", body)
+    by_id = f"application_credential_id: {made.json['application_credential']['id']}"
+    by_name = "application_credential_name: ci, username: analyst, user_domain_name: CPS"
+    environ = {"OS_CLIENT_CONFIG_FILE": str(path), "OS_APPLICATION_CREDENTIAL_SECRET": "007"}
+    for name, auth in (("id", by_id), ("name", f"{by_name}, project_name: SOC")):
+        entry = f"auth_type: v3applicationcredential, auth: {{auth_url: '{server.url}', {auth}}}"
+        path.write_text(f"clouds: {{ci: {{{entry}}}}}")
+        config = sdk.Config.load("ci", environ)
+        connect(config).containers.create(name)
+        analyst.at_work.head(analyst.at_work.path(name)).ok()
+    with pytest.raises(sdk.ForbiddenError, match="own project"):
+        connect(replace(config, project_name="other")).whoami()

@@ -100,6 +100,7 @@ def test_leaving_a_sip_or_a_new_password_ends_its_credentials_for_good(world, se
 
 
 @pytest.mark.parametrize("lost", ["grant", "membership", "implication", "group", "role"])
+@pytest.mark.slow
 def test_losing_the_last_role_by_any_route_ends_a_credential_for_good(world, lost):
     operator, guest, soc = world.operator, world.saws.analyst, world.cps.project
     group = operator.create("group", name="guests", domain_id=world.saws.id)["id"]
@@ -120,6 +121,7 @@ def test_losing_the_last_role_by_any_route_ends_a_credential_for_good(world, los
 
 
 @pytest.mark.parametrize("kind", ["user", "project", "domain"])
+@pytest.mark.slow
 def test_no_credential_works_while_anything_is_disabled(world, server, kind):
     cps = world.cps
     program, key = Program(cps.analyst, cps.project), access_key(cps.analyst, cps.project)
@@ -152,6 +154,7 @@ def test_a_token_never_outlives_its_credential(world, server):
     assert not program.works()
 
 
+@pytest.mark.slow
 def test_deleting_a_credential_ends_its_transfers_and_no_others(world, server):
     analyst = world.cps.analyst
     ours, theirs = (Program(analyst, world.sip, name) for name in ("ours", "theirs"))

@@ -10,6 +10,7 @@ from services.identity.facts import NOBODY
 from services.network import addresses, records
 from services.network.records import GROUP, RULE, Fields, Header, Shown, in_use
 from services.operation import Op, Work, writes
+from sid import identity
 from storage.database import Tx
 from storage.jobs import Job
 from storage.network import PORTS, RULES, SECURITY_GROUPS, Rule, SecurityGroup
@@ -83,12 +84,16 @@ def update(op: Op, id: str, given: Fields) -> Shown[SecurityGroup]:
 
 @writes("security_group.delete")
 def delete(op: Op, id: str) -> Job:
+    """The cloud admin may delete a default group, which is how it is reset: a new one is made."""
     group = GROUP.find(op, id, "delete")
-    if group.is_default:
+    if group.is_default and not identity.cloud_admin(op.caller):
         raise ConflictError("permanent", "The default security group goes only with its project.")
     if any(id in port.group_ids for port in PORTS.find(op.tx, project_id=group.project_id)):
         raise in_use("Ports are still in the security group.")
-    return GROUP.remove(op, group)
+    job = GROUP.remove(op, group)
+    if group.is_default:
+        add_default(op, group.project_id)
+    return job
 
 
 @writes("security_group_rule.create")

@@ -11,6 +11,8 @@ DESCRIPTION = 4096
 PASSWORD = 4096
 EXTRA_BYTES = 16 * 1024  # of the attributes that a client invents for an identity record
 PROJECT_DEPTH = 5
+CREDENTIALS = 100  # of one user
+ACCESS_RULES = 100  # of one credential
 ORGANIZATIONS = 256  # in one sid
 
 CONTAINER_NAME_BYTES = 256

@@ -18,6 +18,7 @@ from services.errors import CloudError, ForbiddenError, TooLargeError, no_token,
 from services.identity import sessions
 from services.identity.anonymous import ANONYMOUS
 from services.identity.sessions import Session
+from sid import access_rules
 from sid.decision import Decision
 from sid.facts import Scope, Sid
 from storage.blobs import Blob
@@ -174,7 +175,19 @@ async def work(cloud: Cloud, function: Callable[[Work], T]) -> T:
     return await cloud.db.write(lambda tx: function(Work(cloud, tx)))
 
 
-async def authenticate(cloud: Cloud, secret: str) -> Session:
+async def authenticate(
+    cloud: Cloud, secret: str, request: Callable[[], access_rules.Request] | None = None
+) -> Session:
+    """A credential that has access rules passes only with a `request` that they list."""
+    session = await session_of(cloud, secret)
+    if session.credential and (listed := session.credential.access_rules):
+        rules = [access_rules.Request(*rule) for rule in listed]
+        if not (decision := access_rules.allow(rules, request() if request else None)):
+            await _refuse(Context(cloud, session), decision)
+    return session
+
+
+async def session_of(cloud: Cloud, secret: str) -> Session:
     digest, now = sessions.digest_of(secret), cloud.clock()
     session = cloud.sessions.get(digest)
     if session is None or session.token.expires_at <= now:
@@ -231,3 +244,8 @@ def writes(action: str) -> _Decorator:
 def downloads(action: str) -> _Decorator:
     """A read of contents, which a sid records."""
     return _operation(action, lambda context: context.session.caller.sid is not None)
+
+
+@reads("token.use")
+def _refuse(op: Op, decision: Decision) -> None:
+    op.refuse(decision)

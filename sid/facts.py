@@ -6,6 +6,9 @@ from enum import StrEnum
 from typing import Literal, Self
 
 ADMIN, MEMBER, READER = "admin", "member", "reader"
+# No cloud has this role until its admin creates it. It makes a cloud admin on any scope, for tools
+# that expect OpenStack's admin, which reaches everywhere from any project.
+CLOUD_ADMIN = "cloud-admin"
 
 
 class Kind(StrEnum):
@@ -116,7 +119,8 @@ class Caller:
     @property
     def cloud_admin(self) -> bool:
         operator = isinstance(self.scope, Project) and self.scope.kind is Kind.OPERATOR
-        return ADMIN in self.roles and (operator or isinstance(self.scope, System))
+        whole_cloud = operator or isinstance(self.scope, System)
+        return CLOUD_ADMIN in self.roles or (ADMIN in self.roles and whole_cloud)
 
     @property
     def sid(self) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from sid.decision import ALLOW, Decision, forbid, hide
-from sid.facts import ADMIN, READER, Caller, Domain, Kind, Project, Scope, System
+from sid.facts import ADMIN, CLOUD_ADMIN, READER, Caller, Domain, Kind, Project, Scope, System
 from sid.visibility import sees_project, sees_sid
 
 NOT_CLOUD_ADMIN = forbid(
@@ -78,6 +78,14 @@ def manage_project(caller: Caller, project: Project) -> Decision:
     )
 
 
+def join_group(caller: Caller, group_home: str, user_home: str, *, operators: bool) -> Decision:
+    """A group holds users of its own domain only. `operators` are those of the cloud admin's
+    domain, which is no organization: the cloud admin may put them in any group."""
+    if user_home == group_home or (operators and caller.cloud_admin):
+        return ALLOW
+    return forbid("other_organization", "A group holds users of its own domain only.")
+
+
 def read_in(caller: Caller, domain: str | None) -> Decision:
     """List or show the users, groups and projects of a domain; None is every domain."""
     if oversees(caller) or (domain and caller.has(READER, domain)):
@@ -110,6 +118,8 @@ def finds_by_name(caller: Caller) -> Decision:
 
 def grant(caller: Caller, target: Scope, role: str, *, inherited: bool) -> Decision:
     """Give or take a role. The cloud admin alone makes cloud admins and domain admins."""
+    if role == CLOUD_ADMIN:
+        return precheck(caller, target) and cloud_admin(caller)
     match target:
         case Project(kind=Kind.ORDINARY) if not inherited and caller.has(ADMIN, target.id):
             return ALLOW
@@ -164,7 +174,7 @@ def manage_credentials(caller: Caller, owner: str) -> Decision:
 
 def delegable(role: str, project: Project) -> bool:
     """Admin of a sid project or of the operator's is a seat's or the cloud admin's, in person."""
-    return role != ADMIN or project.kind is Kind.ORDINARY
+    return role != CLOUD_ADMIN and (role != ADMIN or project.kind is Kind.ORDINARY)
 
 
 def delegate(roles: Collection[str]) -> Decision:

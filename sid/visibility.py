@@ -17,7 +17,7 @@ OPERATOR_OUTSIDE = forbid(
 
 def sees_sid(caller: Caller, sid: Sid, called: str = "sid") -> Decision:
     invited = sid.active and sid.charter.open_project == "self-service"
-    if caller.cloud_admin or (invited and caller.user.home in sid.holders):
+    if caller.cloud_admin or (invited and caller.user.home in sid.holders and not caller.delegated):
         return ALLOW
     return sees_into_sid(caller, sid, called)
 
@@ -74,6 +74,8 @@ def named_in_trail(project: Project, trail_of: Project) -> bool:
 def sees_receipt(caller: Caller, project: Project, former_admins: Collection[str]) -> bool:
     """Its last admins, and whoever holds their seats since; if it had none, who might have."""
     user = caller.user
+    if caller.delegated:
+        return False
     if not former_admins:
         return user.security_admin and user.home in project.organizations
     return user.id in former_admins or user.role_in(project) == ADMIN

@@ -98,6 +98,7 @@ class Credential(Row, frozen=True):
     description: str = ""
     role_ids: list[str] = field(default_factory=list)
     expires_at: float | None = None
+    access_rules: list[tuple[str, str, str]] = field(default_factory=list)  # service, method, path
 
 
 class Token(Row, frozen=True):
@@ -187,6 +188,10 @@ def revoke_token(tx: Tx, digest: str) -> None:
 def revoke_tokens_of(tx: Tx, user_id: str) -> None:
     tx.changed_access = True
     TOKENS.delete(tx, user_id=user_id)
+
+
+def expired_credentials(tx: Tx, now: float) -> list[Credential]:
+    return CREDENTIALS.where(tx, "expires_at <= ?", now)
 
 
 def forget_tokens(tx: Tx, expired_before: float) -> None:

@@ -100,6 +100,7 @@ def due(tx: Tx, now: float) -> tuple[list[Member], list[Proposal], list[Expiry]]
 def next_due(tx: Tx) -> float:
     soonest = f"""SELECT min(expires_at) FROM (
         SELECT expires_at FROM members
+        UNION ALL SELECT expires_at FROM credentials
         UNION ALL SELECT expires_at FROM proposals WHERE status = ?
         UNION ALL SELECT expires_at FROM expiries WHERE {_NOT_HELD}
     ) AS deadlines"""

@@ -10,13 +10,17 @@ from aiohttp import web
 from miniiaas.api.call import Call, HttpError, decode
 from services import limits
 from services.errors import no_token
+from services.identity.sessions import Session
 from services.operation import Context, authenticate
+from sid.access_rules import Request
 
 Handler = Callable[..., Awaitable[web.StreamResponse]]  # takes a Call, and the path's parameters
 H = TypeVar("H", bound=Handler)
 
 PUBLIC = "public"
 NO_BODY, JSON_BODY, STREAM = 0, 256 * 1024, limits.BLOB_BYTES
+
+_VERSIONS = {"v3": "identity", "v1": "object-store"}  # the services whose paths have no prefix
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +58,18 @@ async def by_token(call: Call) -> Context:
     secret = headers.get("X-Auth-Token") or headers.get("X-Storage-Token")
     if not secret:
         raise no_token()
-    return Context(call.cloud, await authenticate(call.cloud, secret))
+    return Context(call.cloud, await session_for(call, secret))
+
+
+async def session_for(call: Call, secret: str) -> Session:
+    def request() -> Request:
+        """As an access rule names it: a path begins with its service's version."""
+        first, _, rest = call.path[1:].partition("/")
+        if first in _VERSIONS:
+            return Request(_VERSIONS[first], call.request.method, decode(call.path))
+        return Request(first, call.request.method, decode(f"/{rest}"))
+
+    return await authenticate(call.cloud, secret, request)
 
 
 @dataclass(frozen=True, slots=True)

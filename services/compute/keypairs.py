@@ -19,7 +19,7 @@ _LONGEST_KEY = 16 * 1024
 @writes("keypair.create")
 def create(op: Op, name: str, public_key: str | None) -> tuple[Keypair, str | None]:
     """With the private key, if no public one was given."""
-    op.require(identity.anyone(op.caller))
+    op.require(identity.in_person(op.caller))
     name, private_key = limits.name(name), None
     if KEYPAIRS.get(op.tx, op.actor, name):
         raise name_taken("keypair")
@@ -71,6 +71,6 @@ def show(op: Op, name: str) -> Keypair:
 
 @writes("keypair.delete")
 def delete(op: Op, name: str) -> None:
-    op.require(identity.anyone(op.caller))
+    op.require(identity.in_person(op.caller))
     if not KEYPAIRS.delete(op.tx, user_id=op.actor, name=name):
         raise missing("keypair")

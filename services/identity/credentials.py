@@ -19,11 +19,10 @@ from services.identity.sessions import Session
 from services.identity.tokens import Reference
 from services.operation import Context, Op, Work, new_id, reads, transact, writes
 from sid import identity
+from sid.access_rules import Request
 from sid.facts import SID_KINDS
 from storage.database import Tx
 from storage.identity import APPLICATION, CREDENTIALS, EC2, PROJECTS, ROLES, USERS, Credential, Role
-
-PER_USER = 100  # of both kinds together
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +33,7 @@ class NewApplication:
     roles: Sequence[Reference]  # by default all that may be delegated
     secret: str | None
     expires_at: float | None
+    access_rules: Sequence[Request] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,10 +66,21 @@ def _create_application(
         limits.text(new.description),
         [role.id for role in roles],
         limits.future(new.expires_at, op.now),
+        _checked(new.access_rules),
     )
     if CREDENTIALS.first(op.tx, user_id=op.actor, kind=APPLICATION, name=row.name):
         raise name_taken("application credential")
     return _add(op, row), roles
+
+
+def _checked(rules: Sequence[Request]) -> list[tuple[str, str, str]]:
+    if len(rules) > limits.ACCESS_RULES:
+        raise invalid(f"A credential has at most {limits.ACCESS_RULES} `access_rules`.")
+    for rule in rules:
+        path = limits.name(rule.path, field="path")
+        if not path.startswith("/") or "**" in path.removesuffix("**"):
+            raise invalid("An access rule's `path` begins with a slash, and only ends with **.")
+    return list(dict.fromkeys(rules))
 
 
 @writes("credential.create")
@@ -104,8 +115,8 @@ def _chosen(offered: list[Role], asked: Sequence[Reference]) -> Iterable[Role]:
 
 
 def _add(op: Op, row: Credential) -> Credential:
-    if len(CREDENTIALS.find(op.tx, user_id=op.actor)) >= PER_USER:
-        raise ForbiddenError("over_quota", f"A user has at most {PER_USER} credentials.")
+    if len(CREDENTIALS.find(op.tx, user_id=op.actor)) >= limits.CREDENTIALS:
+        raise ForbiddenError("over_quota", f"A user has at most {limits.CREDENTIALS} credentials.")
     op.details |= _details(row) | {
         "role_ids": row.role_ids,
         "expires_at": row.expires_at and signing.timestamp(row.expires_at),

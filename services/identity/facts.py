@@ -4,6 +4,7 @@ from sid import identity
 from sid.administration import PROPOSAL_SECONDS
 from sid.facts import (
     ADMIN,
+    CLOUD_ADMIN,
     OUTSIDE_SIDS,
     Charter,
     Domain,
@@ -156,6 +157,8 @@ def credential_roles(tx: Tx, row: rows.Credential, owner: Person, project: Proje
 
 
 def is_operator(tx: Tx, actor_id: str) -> bool:
-    """Whether a user or group has any role on the system or on the operator's project."""
+    """Whether a user or group has `cloud-admin`, or any role on the system or on its project."""
     targets = {SYSTEM_ID, *(row.id for row in PROJECTS.find(tx, kind=Kind.OPERATOR))}
-    return any(grant.target_id in targets for grant in rows.grants_held_by(tx, actor_id))
+    roles = {role.id for role in ROLES.find(tx, name=CLOUD_ADMIN)}
+    held = rows.grants_held_by(tx, actor_id)
+    return any(grant.target_id in targets or grant.role_id in roles for grant in held)

@@ -1,6 +1,6 @@
-"""Groups. A group holds users of its own domain only."""
+"""Groups, and who is in them."""
 
-from services.errors import ForbiddenError, missing
+from services.errors import missing
 from services.identity import accounts, credentials, facts, fields, lookup
 from services.identity.fields import GroupFields
 from services.operation import Op, new_id, reads, writes
@@ -85,8 +85,9 @@ def check_member(op: Op, group_id: str, user_id: str) -> None:
 @writes("group.add_user")
 def add_member(op: Op, group_id: str, user_id: str) -> None:
     group = _managed(op, group_id)
-    if lookup.user(op, user_id).domain_id != group.domain_id:
-        raise ForbiddenError("other_organization", "A group holds users of its own domain only.")
+    home = lookup.user(op, user_id).domain_id
+    operators = home == fields.DEFAULT_DOMAIN
+    op.require(identity.join_group(op.caller, group.domain_id, home, operators=operators))
     with accounts.watching_admins(op, group.domain_id):
         GROUP_MEMBERS.put(op.tx, GroupMember(user_id, group_id))
 

@@ -12,7 +12,7 @@ from services.identity import credentials, fields, lookup
 from services.identity.fields import RoleFields
 from services.operation import Op, new_id, reads, writes
 from sid import identity
-from sid.facts import ADMIN, MEMBER, READER
+from sid.facts import ADMIN, CLOUD_ADMIN, MEMBER, READER
 from storage import identity as rows
 from storage.identity import GLOBAL, IMPLICATIONS, ROLES, Implication, Role
 
@@ -30,6 +30,10 @@ def _changeable(op: Op, role_id: str) -> Role:
 def _save(op: Op, role: Role) -> Role:
     if role.name.casefold() in BUILT_IN:  # in any domain: the rules know these three by name
         raise name_taken("role")
+    if role.name.casefold() == CLOUD_ADMIN:
+        old = ROLES.get(op.tx, role.id)
+        if role.name != CLOUD_ADMIN or role.domain_id or (old and old.name != CLOUD_ADMIN):
+            raise name_taken("role")  # renaming would promote whoever has the role
     return fields.save(op, ROLES, role, "role")
 
 
@@ -90,8 +94,8 @@ def implications(op: Op, prior_id: str | None = None) -> list[tuple[Role, list[R
 def imply(op: Op, prior_id: str, implied_id: str) -> tuple[Role, Role]:
     op.require(identity.cloud_admin(op.caller))
     prior, implied = lookup.role(op, prior_id), lookup.role(op, implied_id)
-    if implied.name == ADMIN:
-        raise ForbiddenError("permanent", "No role may imply admin.")
+    if implied.name in (ADMIN, CLOUD_ADMIN):
+        raise ForbiddenError("permanent", f"No role may imply {implied.name}.")
     if implied.domain_id and not prior.domain_id:
         raise ForbiddenError("domain_role", "A global role cannot imply a domain's own.")
     if prior in rows.with_implied(op.tx, [implied.id]):

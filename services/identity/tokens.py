@@ -12,7 +12,7 @@ from services.errors import UnauthenticatedError, invalid, missing, refusal
 from services.identity import facts, sessions
 from services.identity.passwords import wrong_credentials
 from services.identity.sessions import Session
-from services.operation import Context, Op, authenticate, reads, transact, writes
+from services.operation import Context, Op, authenticate, reads, session_of, transact, writes
 from sid import identity
 from sid.facts import System
 from storage import identity as rows
@@ -212,7 +212,7 @@ def _in_domain(tx: Tx, table: Table[Named], reference: InDomain, called: str) ->
 
 async def _subject(cloud: Cloud, secret: str) -> Session:
     try:
-        return await authenticate(cloud, secret)
+        return await session_of(cloud, secret)
     except UnauthenticatedError:
         raise missing("token") from None
 

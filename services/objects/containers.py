@@ -182,7 +182,11 @@ def delete(op: Op, project_id: str, name: str) -> None:
     container = _owned(op, project, name)
     op.require(operations.despite_holds(op.action, project))
     if container.object_count:
-        raise ConflictError("not_empty", "The container still holds objects; delete them first.")
+        raise ConflictError(
+            "not_empty",
+            "There was a conflict when trying to complete your request. "
+            "The container still holds objects; delete them first.",
+        )
     CONTAINERS.delete(op.tx, id=container.id)
 
 

@@ -1,4 +1,7 @@
-"""Which names and metadata an object store accepts. Any other name is legal, and opaque."""
+"""Which names and metadata an object store accepts. Any other name is legal, and opaque.
+
+Clients match the refusals against Swift's, so those are worded alike.
+"""
 
 from collections.abc import Mapping
 
@@ -9,16 +12,18 @@ from services.errors import invalid
 def container_name(name: str) -> str:
     if "/" in name:
         raise invalid("A container name must not contain a slash.")
-    return _checked(name, limits.CONTAINER_NAME_BYTES, "A container")
+    return _checked(name, limits.CONTAINER_NAME_BYTES, "Container")
 
 
 def object_name(name: str) -> str:
-    return _checked(name, limits.OBJECT_NAME_BYTES, "An object")
+    return _checked(name, limits.OBJECT_NAME_BYTES, "Object")
 
 
 def _checked(name: str, longest: int, called: str) -> str:
-    if not 1 <= len(name.encode()) <= longest or "\0" in name:
-        raise invalid(f"{called} name must have 1 to {longest} bytes of UTF-8, none of them NUL.")
+    if not name or "\0" in name:
+        raise invalid(f"{called} name must not be empty, or contain NUL.")
+    if (size := len(name.encode())) > longest:
+        raise invalid(f"{called} name length of {size} longer than {longest} bytes of UTF-8.")
     return name
 
 
@@ -26,12 +31,14 @@ def merged(metadata: Mapping[str, str], changes: Mapping[str, str]) -> dict[str,
     """An empty value removes its key."""
     result = {key: value for key, value in {**metadata, **changes}.items() if value}
     sizes = [(len(key.encode()), len(value.encode())) for key, value in result.items()]
-    if any(not 1 <= key <= limits.META_NAME_BYTES for key, _ in sizes):
-        raise invalid(f"A metadata name must have 1 to {limits.META_NAME_BYTES} bytes.")
+    if "" in result:
+        raise invalid("Metadata name cannot be empty.")
+    if any(key > limits.META_NAME_BYTES for key, _ in sizes):
+        raise invalid(f"Metadata name too long; max {limits.META_NAME_BYTES} bytes.")
     if any(value > limits.META_VALUE_BYTES for _, value in sizes):
-        raise invalid(f"A metadata value may have at most {limits.META_VALUE_BYTES} bytes.")
-    if len(sizes) > limits.META_COUNT or sum(map(sum, sizes)) > limits.META_BYTES:
-        raise invalid(
-            f"Metadata may have at most {limits.META_COUNT} items and {limits.META_BYTES} bytes."
-        )
+        raise invalid(f"Metadata value longer than {limits.META_VALUE_BYTES} bytes.")
+    if len(sizes) > limits.META_COUNT:
+        raise invalid(f"Too many metadata items; max {limits.META_COUNT}.")
+    if sum(map(sum, sizes)) > limits.META_BYTES:
+        raise invalid(f"Total metadata too large; max {limits.META_BYTES} bytes.")
     return result

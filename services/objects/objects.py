@@ -179,8 +179,8 @@ def copy(
     *,
     fresh: bool,
     manifest: bool = False,
-) -> ObjectView:
-    """With one token, and a new description on top of the old one, or in its place.
+) -> tuple[Object, ObjectView]:
+    """The original and the copy, whose description is on top of the old one, or in its place.
 
     A large object is copied as one whole object, unless it is its `manifest` that is asked for.
     """
@@ -213,9 +213,9 @@ def copy(
         listed = MANIFESTS.one(op.tx, found.id).segments
         claims = [large.Claim(one.container, one.name, one.size, one.md5) for one in listed]
         large.checked(op, target, destination.name, claims)
-        return _put(op, destination, description, expected, found.blob, found.etag, listed)
+        return found, _put(op, destination, description, expected, found.blob, found.etag, listed)
     blob = op.cloud.blobs.share(found.blob, source.project_id, destination.project_id)
-    return _put(op, destination, description, expected, blob)
+    return found, _put(op, destination, description, expected, blob)
 
 
 def _two_kinds() -> Exception:

@@ -1,4 +1,4 @@
-"""Turns the passing of time into commits: grants, proposals, sips and objects expire.
+"""Turns time into commits: grants, credentials, proposals, sips and objects expire.
 
 Every request catches up first, so nothing works a moment too long; a clock does the same for open
 transfers; and so does a start, for whatever fell due while the cloud was down.
@@ -7,10 +7,11 @@ transfers; and so does a start, for whatever fell due while the cloud was down.
 from services.audit.receipts import Mandate
 from services.audit.trail import Subject
 from services.cloud import Cloud
+from services.identity import credentials
 from services.objects import objects
 from services.operation import Work, work
 from services.sharing import destruction, people, proposals
-from storage import sids
+from storage import identity, sids
 from storage.identity import PROJECTS
 from storage.sids import PARTICIPATIONS
 
@@ -24,6 +25,7 @@ async def catch_up(cloud: Cloud) -> None:
 
 def _expire(work: Work) -> None:
     members, lapsed, expiries = sids.due(work.tx, work.now)
+    credentials.end(work, identity.expired_credentials(work.tx, work.now), "credential.expire")
     people.expel(work, members, "member.expire")
     for proposal in lapsed:
         proposals.close(work, proposal, "expired")

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from services.audit.receipts import Mandate
 from services.errors import invalid
-from services.identity import facts, lookup
+from services.identity import credentials, facts, lookup
 from services.identity.facts import NOBODY
 from services.operation import Op, writes
 from services.sharing import destruction, people, proposals, sids
@@ -56,6 +56,7 @@ def withdraw(op: Op, sid_id: str) -> list[Job]:
             HOLDS.put(op.tx, replace(hold, organization=NOBODY))
     PARTICIPATIONS.delete(op.tx, sid_id=sid_id, organization=home)
     SEATS.delete(op.tx, sid_id=sid_id, organization=home)
+    credentials.prune(op, op.actor)
     return jobs
 
 

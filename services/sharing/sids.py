@@ -10,7 +10,7 @@ from services import limits, quotas
 from services.audit.receipts import Mandate
 from services.audit.trail import Subject
 from services.errors import invalid, missing
-from services.identity import domains, facts, fields, lookup, projects
+from services.identity import credentials, domains, facts, fields, lookup, projects
 from services.identity.fields import Fields
 from services.operation import Op, new_id, reads, writes
 from services.sharing import destruction, proposals
@@ -174,7 +174,10 @@ def hand_over(op: Op, sid_id: str, organization: str, successor: str) -> SidView
     sid, row = find(op, sid_id), lookup.organization(op, organization)
     op.require(administration.seat_hand_over(op.caller, sid, row.id if row else ""))
     holder = _security_admin(op, op.session.home, successor, "user_id")
-    _seat(op, replace(SEATS.one(op.tx, sid_id, op.session.home.id), holder_id=holder))
+    seat = SEATS.one(op.tx, sid_id, op.session.home.id)
+    _seat(op, replace(seat, holder_id=holder))
+    if seat.holder_id:
+        credentials.prune(op, seat.holder_id)
     return _view(op, sid_id)
 
 

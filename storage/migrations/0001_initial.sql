@@ -28,7 +28,8 @@ CREATE TABLE projects (
     description TEXT NOT NULL,
     enabled BOOLEAN NOT NULL,
     destroying BOOLEAN NOT NULL,
-    extra TEXT NOT NULL
+    extra TEXT NOT NULL,
+    tags TEXT NOT NULL
 );
 CREATE UNIQUE INDEX projects_name ON projects (domain_id, lower(name));
 CREATE INDEX projects_parent ON projects (parent_id);
@@ -69,9 +70,10 @@ CREATE TABLE roles (
     id TEXT PRIMARY KEY,
     name TEXT NOT NULL,
     description TEXT NOT NULL,
-    extra TEXT NOT NULL
+    extra TEXT NOT NULL,
+    domain_id TEXT NOT NULL -- empty for a global role
 );
-CREATE UNIQUE INDEX roles_name ON roles (lower(name));
+CREATE UNIQUE INDEX roles_name ON roles (lower(name), domain_id);
 
 CREATE TABLE implications (
     prior_id TEXT NOT NULL REFERENCES roles ON DELETE CASCADE,
@@ -91,6 +93,21 @@ CREATE TABLE grants (
 );
 CREATE INDEX grants_target ON grants (target_id);
 
+CREATE TABLE credentials (
+    id TEXT PRIMARY KEY, -- of an EC2 credential, its access key id
+    kind TEXT NOT NULL, -- application or ec2
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    secret TEXT NOT NULL, -- a password hash; for ec2, sealed under the project's key
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    role_ids TEXT NOT NULL, -- none: whichever its user has
+    expires_at DOUBLE PRECISION,
+    access_rules TEXT NOT NULL
+);
+CREATE INDEX credentials_user ON credentials (user_id);
+CREATE INDEX credentials_project ON credentials (project_id);
+
 CREATE TABLE tokens (
     digest TEXT PRIMARY KEY,
     parent_digest TEXT,
@@ -100,8 +117,10 @@ CREATE TABLE tokens (
     methods TEXT NOT NULL,
     audit_ids TEXT NOT NULL,
     issued_at DOUBLE PRECISION NOT NULL,
-    expires_at DOUBLE PRECISION NOT NULL
+    expires_at DOUBLE PRECISION NOT NULL,
+    credential_id TEXT REFERENCES credentials ON DELETE CASCADE
 );
+CREATE INDEX tokens_credential ON tokens (credential_id) WHERE credential_id IS NOT NULL;
 CREATE INDEX tokens_parent ON tokens (parent_digest);
 CREATE INDEX tokens_user ON tokens (user_id);
 

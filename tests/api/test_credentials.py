@@ -307,3 +307,40 @@ def test_a_bad_credential_is_refused_by_name(world, monkeypatch):
     create(client, analyst, access_rules=[], unrestricted=False).expect(201)
     create(client, analyst).expect(409)
     assert client.post(keys(analyst), {}).expect(403).reason == "over_quota"
+
+
+def test_expiry_ends_a_credentials_transfers_also_after_a_restart(world, server):
+    analyst = world.cps.analyst
+    ours = Program(analyst, world.sip, "ours", expires_at=in_seconds(server, 60)).client
+    theirs = Program(analyst, world.sip, "theirs").client
+    large = store_large(ours)
+    server.restart()
+    ended, going = Transfers(ours, large, "a"), Transfers(theirs, large, "b")
+    server.advance(61)
+    check(ours).expect(401)
+    ended.check_ended()
+    going.check_going_on()
+
+
+def test_a_seats_credentials_do_not_come_back_with_the_seat(world):
+    cps, sid = world.cps, world.sid["id"]
+    deputy, program = cps.user("deputy", admin=True), Program(cps.admin, world.sip)
+    for holder in (deputy, cps.admin):
+        seat = {"seat": {"user_id": holder.id}}
+        cps.admin.home.put(f"/v3/sids/{sid}/seats/{cps.id}", seat).expect(200)
+    assert not program.works()
+    assert Program(cps.admin, world.sip).works()
+    world.seat(cps).post(f"/v3/sids/{sid}/withdraw").ok()
+    assert cps.admin.home.get(applications(cps.admin)).json["application_credentials"] == []
+
+
+def test_a_credential_has_none_of_its_users_receipts_invitations_or_keypairs(world):
+    cps, keypairs = world.cps, "/compute/v2.1/os-keypairs"
+    world.sid = world.form_sid("open", cps, world.saws, charter={"open_project": "self-service"})
+    world.seat(cps).delete(f"/v3/sips/{world.sip}").expect(204)
+    program, person = Program(cps.admin, cps.project).client, cps.admin.at_work
+    for kind in ("receipts", "sids"):
+        assert [len(who.get(f"/v3/{kind}").json[kind]) for who in (program, person)] == [0, 1]
+    for request in (("POST", keypairs, {"keypair": {"name": "k"}}), ("DELETE", f"{keypairs}/k")):
+        program.request(*request).expect(403)
+        person.request(*request).ok()

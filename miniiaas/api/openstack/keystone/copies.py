@@ -9,11 +9,10 @@ from msgspec import Struct, field
 
 from miniiaas.api.call import Call, convert, respond
 from miniiaas.api.openstack.wire import Json, timestamp
-from miniiaas.api.routes import JSON_BODY, Routes
+from miniiaas.api.routes import JSON_BODY, Routes, session_for
 from services import labelling
 from services.compute import captures
 from services.errors import ConflictError, UnauthenticatedError, invalid
-from services.operation import authenticate
 from services.sharing import copies
 from services.sharing.copies import Objects, OneImage, What
 from services.sharing.environments import Environment
@@ -138,7 +137,7 @@ async def create(call: Call) -> web.Response:
     if not (secret := call.header("X-Source-Token")):
         raise invalid("Send a token scoped to the source project in X-Source-Token.")
     try:
-        source = await authenticate(call.cloud, secret)
+        source = await session_for(call, secret)
     except UnauthenticatedError as error:
         raise UnauthenticatedError(error.reason, f"X-Source-Token: {error.message}") from None
     whole = await call.json(_Body)

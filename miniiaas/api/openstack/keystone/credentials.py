@@ -1,6 +1,7 @@
 """Application credentials and EC2 credentials."""
 
 from datetime import UTC, datetime
+from typing import Literal
 
 from aiohttp import web
 from msgspec import Struct
@@ -13,13 +14,20 @@ from miniiaas.api.routes import JSON_BODY, Routes
 from services.identity import credentials
 from services.identity.credentials import NewApplication, View
 from services.identity.tokens import Reference
+from sid.access_rules import Request
 from storage.identity import APPLICATION, EC2
 
 routes = Routes()
 
 _APPLICATIONS = "/v3/users/{user_id}/application_credentials"
 _EC2 = "/v3/users/{user_id}/credentials/OS-EC2"
-_UNSUPPORTED = ("unrestricted", "access_rules", "system")
+_UNSUPPORTED = ("unrestricted", "system")
+
+
+class _Rule(Struct, forbid_unknown_fields=True):
+    service: Literal["identity", "object-store", "compute", "image", "network"]
+    method: Literal["GET", "HEAD", "PUT", "POST", "PATCH", "DELETE", "COPY"]
+    path: str
 
 
 class _Application(Struct, forbid_unknown_fields=True):
@@ -29,6 +37,7 @@ class _Application(Struct, forbid_unknown_fields=True):
     roles: list[Reference] | None = None
     secret: str | None = None
     expires_at: str | None = None
+    access_rules: list[_Rule] | None = None
 
 
 class _Ec2(Struct, forbid_unknown_fields=True):
@@ -51,6 +60,10 @@ def _application(call: Call, one: View) -> Json:
         "roles": [views.named(role) | {"domain_id": None} for role in one.roles],
         "expires_at": expiry and f"{expiry:%Y-%m-%dT%H:%M:%S.%f}",  # Keystone names no zone here
         "unrestricted": False,
+        "access_rules": [
+            {"id": f"{row.id}-{number}", **Request(*rule)._asdict()}
+            for number, rule in enumerate(row.access_rules)
+        ],
         "links": _links(call, _APPLICATIONS, one),
     } | ({"secret": one.secret} if one.secret else {})
 
@@ -81,6 +94,7 @@ async def create_application(call: Call, user_id: str) -> web.Response:
         given.roles or [],
         given.secret,
         wire.moment(given.expires_at, "expires_at"),
+        [Request(rule.service, rule.method, rule.path) for rule in given.access_rules or []],
     )
     made = await credentials.create_application(call.context, user_id, new)
     return respond({"application_credential": _application(call, made)}, 201)

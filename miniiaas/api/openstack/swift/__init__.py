@@ -13,7 +13,8 @@ def _render_error(call: Call, error: HttpError) -> web.Response:
 
 
 def _prepare(call: Call) -> None:
-    call.answer_headers["X-Trans-Id"] = call.answer_headers["X-Openstack-Request-Id"]
+    digits = call.answer_headers["X-Openstack-Request-Id"][4:].replace("-", "")
+    call.answer_headers["X-Trans-Id"] = f"tx{digits[:21]}-{digits[21:]}"  # the same id, Swift's way
     call.refuse_query("versions", "version-id", "heartbeat", "part-number")
 
 

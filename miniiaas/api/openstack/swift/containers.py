@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from aiohttp import web
 
-from miniiaas.api.call import Call, HttpError, empty, respond
+from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.downloads import http_date
 from miniiaas.api.openstack.swift import archives, bulk, headers, links, listings
 from miniiaas.api.openstack.wire import Json
@@ -118,7 +118,7 @@ async def update_account(call: Call, project_id: str) -> web.Response:
         raise invalid("X-Account-Meta-Quota-Bytes must be a number, and the only metadata sent.")
     else:
         await quotas.update(call.context, project_id, {"bytes": int(quota) if quota else None})
-    return empty()
+    return headers.done()
 
 
 @routes.add("DELETE", ACCOUNT, "account.update", body=bulk.DELETE_BODY)
@@ -147,7 +147,7 @@ async def create_container(call: Call, project_id: str, container: str) -> web.R
     if "extract-archive" in call.query:
         return await bulk.extract(call, project_id, naming.container_name(container))
     changes = await headers.container_changes(call, project_id)
-    return empty(
+    return headers.done(
         201 if await containers.create(call.context, project_id, container, changes) else 202
     )
 
@@ -159,6 +159,7 @@ async def show_container(call: Call, project_id: str, container: str) -> web.Res
         "X-Container-Object-Count": str(view.container.object_count),
         "X-Container-Bytes-Used": str(view.container.bytes_used),
         "X-Timestamp": headers.x_timestamp(view.container.created_at),
+        "X-Storage-Policy": headers.POLICY,
         "Last-Modified": http_date(view.container.created_at),
     }
     if view.owners:
@@ -175,11 +176,11 @@ async def update_container(call: Call, project_id: str, container: str) -> web.R
     call.refuse_query("bulk-delete")
     changes = await headers.container_changes(call, project_id)
     await containers.update(call.context, project_id, container, changes)
-    return empty()
+    return headers.done()
 
 
 @routes.add("DELETE", CONTAINER, "container.delete")
 async def delete_container(call: Call, project_id: str, container: str) -> web.Response:
     call.refuse_query("bulk-delete")
     await containers.delete(call.context, project_id, container)
-    return empty()
+    return headers.done()

@@ -6,12 +6,16 @@ import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
 
-from miniiaas.api.call import Call
+from aiohttp import web
+
+from miniiaas.api.call import Call, empty
 from miniiaas.api.openstack.swift import manifests
 from services import labelling, limits
 from services.errors import invalid, unsupported
 from services.objects import containers
 from services.objects.objects import Description
+
+POLICY = "encrypted"  # the one storage policy
 
 _KEPT = ("Content-Disposition", "Content-Encoding", "Content-Language", "Cache-Control", "Expires")
 _TYPES = mimetypes.MimeTypes().types_map[True]  # Python's own table, the same on every host
@@ -23,7 +27,6 @@ _PUBLISHING = {
 }
 _UNSUPPORTED = {
     "object versions": ("X-Versions-Location", "X-History-Location", "X-Versions-Enabled"),
-    "storage policies": ("X-Storage-Policy",),
     "symbolic links": ("X-Symlink-Target",),
 }
 
@@ -41,6 +44,8 @@ async def refuse_unsupported(call: Call, project_id: str) -> None:
         await containers.refuse_publishing(call.context, project_id, feature)
     if feature := _asked_for(call, _UNSUPPORTED):
         raise unsupported(feature)
+    if call.request.headers.get("X-Storage-Policy", POLICY).lower() not in (POLICY, ""):
+        raise unsupported(f"an X-Storage-Policy other than {POLICY}")
 
 
 def metadata_changes(call: Call, level: str) -> dict[str, str]:
@@ -102,6 +107,11 @@ def _expiry(call: Call) -> float | None:
 
 def metadata_headers(level: str, metadata: Mapping[str, str]) -> dict[str, str]:
     return {f"X-{level}-Meta-{name}".title(): value for name, value in metadata.items()}
+
+
+def done(status: int = 204, headers: Mapping[str, str] | None = None) -> web.Response:
+    """Swift names a content type even where there is no content."""
+    return empty(status, {"Content-Type": "text/plain; charset=utf-8", **(headers or {})})
 
 
 def x_timestamp(seconds: float) -> str:

@@ -7,7 +7,7 @@ import msgspec
 from aiohttp import web
 
 from miniiaas.api import downloads
-from miniiaas.api.call import Call, HttpError, decode, empty, respond
+from miniiaas.api.call import Call, HttpError, decode, respond
 from miniiaas.api.downloads import http_date
 from miniiaas.api.openstack.swift import bulk, headers, links, manifests
 from miniiaas.api.openstack.swift.containers import CONTAINER
@@ -105,7 +105,7 @@ async def _copy(call: Call, source: Address, destination: Address) -> web.Respon
     if call.request.content_length:
         raise invalid("A copy has no body.")
     fresh = (call.header("X-Fresh-Metadata") or "").lower() == "true"
-    view = await objects.copy(
+    original, view = await objects.copy(
         call.context,
         source,
         destination,
@@ -116,9 +116,10 @@ async def _copy(call: Call, source: Address, destination: Address) -> web.Respon
     )
     origin = {
         "X-Copied-From": quote(f"{source.container}/{source.name}"),
+        "X-Copied-From-Last-Modified": http_date(original.modified_at),
         "X-Copied-From-Account": quote(f"AUTH_{source.project_id}"),
     }
-    return empty(201, _identifying(view) | origin)
+    return headers.done(201, _identifying(view) | origin)
 
 
 @routes.add("GET", OBJECT, "object.download")
@@ -133,7 +134,7 @@ async def download(call: Call, project_id: str, container: str, name: str) -> we
     )
     async with opened as (view, reader):
         if reader is None:
-            return empty(_unmet(call, view.object) or 304, _identifying(view))
+            return headers.done(_unmet(call, view.object) or 304, _identifying(view))
         answer = _describing(call, view)
         validators = view.object.etag, answer["Last-Modified"]
         return await downloads.send(call, reader, answer, view.object.blob.size, validators)
@@ -154,8 +155,10 @@ async def show(call: Call, project_id: str, container: str, name: str) -> web.Re
     address = Address(project_id, container, name)
     view = await objects.show(call.context, address, manifest=_manifest_asked(call, "get"))
     if status := _unmet(call, view.object):
-        return empty(status, _identifying(view))
-    return empty(200, _describing(call, view) | {"Content-Length": str(view.object.blob.size)})
+        return headers.done(status, _identifying(view))
+    return headers.done(
+        200, _describing(call, view) | {"Content-Length": str(view.object.blob.size)}
+    )
 
 
 @routes.add("PUT", OBJECT, "object.create", "account.update", body=STREAM)
@@ -182,7 +185,7 @@ async def upload(call: Call, project_id: str, container: str, name: str) -> web.
         raise invalid("A static large object is made with `multipart-manifest=put`.")
     else:
         view = await objects.upload(call.context, address, description, expected, call.pieces())
-    return empty(201, _identifying(view))
+    return headers.done(201, _identifying(view))
 
 
 @routes.add("COPY", OBJECT, "object.create")
@@ -198,7 +201,7 @@ async def update(call: Call, project_id: str, container: str, name: str) -> web.
     _refuse_conditions(call, "If-None-Match")
     description = headers.description(call, "")
     await objects.update(call.context, Address(project_id, container, name), description)
-    return empty(202)
+    return headers.done(202)
 
 
 @routes.add("DELETE", OBJECT, "object.delete")
@@ -207,4 +210,4 @@ async def delete(call: Call, project_id: str, container: str, name: str) -> web.
     call.refuse_query("bulk-delete", "async")
     address, whole = Address(project_id, container, name), _manifest_asked(call, "delete")
     deleted = await objects.delete(call.context, address, with_segments=whole)
-    return bulk.deletions(deleted).render(call) if whole else empty()
+    return bulk.deletions(deleted).render(call) if whole else headers.done()

@@ -29,7 +29,11 @@ def _checked(name: str, longest: int, called: str) -> str:
 
 def merged(metadata: Mapping[str, str], changes: Mapping[str, str]) -> dict[str, str]:
     """An empty value removes its key."""
-    result = {key: value for key, value in {**metadata, **changes}.items() if value}
+    return checked({key: value for key, value in {**metadata, **changes}.items() if value})
+
+
+def checked(metadata: Mapping[str, str]) -> dict[str, str]:
+    result = dict(metadata)
     sizes = [(len(key.encode()), len(value.encode())) for key, value in result.items()]
     if "" in result:
         raise invalid("Metadata name cannot be empty.")

@@ -92,7 +92,7 @@ def check_upload(op: Op, address: Address, expected: Expected) -> None:
 @reads("object.create")
 def admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
     place, _, room = _room(op, address, expected)
-    naming.merged({}, description.metadata)
+    naming.checked(description.metadata)
     labelling.changed(op, place.project, [], description.label)
     _check_prefix(op, place, description)
     return room
@@ -129,7 +129,7 @@ def _put(
         op.now,
         description.content_type,
         description.headers,
-        naming.merged({}, description.metadata),
+        naming.checked(description.metadata),
         labelling.changed(op, place.project, inherited, description.label),
         description.expires_at,
         description.segment_prefix,
@@ -293,7 +293,7 @@ def update(op: Op, address: Address, description: Description) -> None:
             modified_at=op.now,
             content_type=description.content_type or old.content_type,
             headers=description.headers,
-            metadata=naming.merged({}, description.metadata),
+            metadata=naming.checked(description.metadata),
             expires_at=description.expires_at,
             segment_prefix=description.segment_prefix or old.segment_prefix,
         )

@@ -303,7 +303,7 @@ def test_a_bad_credential_is_refused_by_name(world, monkeypatch):
     ):
         assert f"`{next(iter(fields))}`" in create(client, analyst, **fields).expect(400).text
     create(analyst.unscoped(), analyst).expect(400)
-    monkeypatch.setattr(credentials, "PER_USER", 1)
+    monkeypatch.setattr(limits, "CREDENTIALS", 1)
     create(client, analyst, access_rules=[], unrestricted=False).expect(201)
     create(client, analyst).expect(409)
     assert client.post(keys(analyst), {}).expect(403).reason == "over_quota"
@@ -344,3 +344,19 @@ def test_a_credential_has_none_of_its_users_receipts_invitations_or_keypairs(wor
     for request in (("POST", keypairs, {"keypair": {"name": "k"}}), ("DELETE", f"{keypairs}/k")):
         program.request(*request).expect(403)
         person.request(*request).ok()
+
+
+def test_access_rules_narrow_a_credential_to_the_requests_that_they_list(world):
+    home = world.cps.analyst.at_work
+    for container in ("c", "other"):
+        home.upload(container, "a/b").expect(201)
+    rules = [{"service": "object-store", "method": "GET", "path": "/v1/AUTH_{account}/c/**"}]
+    program = Program(world.cps.analyst, world.cps.project, access_rules=rules).client
+    program.get(home.path("c", "a/b")).expect(200)
+    for refused in (
+        program.get(home.path("other", "a/b")),
+        program.delete(home.path("c", "a/b")),
+        program.get("/compute/v2.1/servers"),
+        home.copy_from(program, "container", {"container": "other"}, {"container": "new"}),
+    ):
+        assert (refused.status, "access rules" in refused.text) == (403, True)

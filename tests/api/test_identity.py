@@ -211,3 +211,27 @@ def test_a_bad_record_is_refused_by_name(world, fields, named):
     answer = world.operator.post("/v3/projects", {"project": fields}).expect(400)
     assert named in answer.json["error"]["message"]
     assert names(world.operator.get("/v3/projects"), "projects") == ["admin"]
+
+
+def test_only_the_cloud_admin_hands_out_the_role_cloud_admin(world):
+    operator, cps, user = world.operator, world.cps, world.cps.analyst
+    plain = operator.create("role", name="plain")["id"]
+    operator.patch(f"/v3/roles/{plain}", {"role": {"name": "cloud-admin"}}).expect(409)
+    role = operator.create("role", name="cloud-admin")["id"]
+    operator.put(f"/v3/roles/{world.roles['member']}/implies/{role}").expect(403)
+    grant = f"/v3/projects/{cps.project}/users/{user.id}/roles/{role}"
+    cps.admin.home.put(grant).expect(403)
+    user.at_work.post("/v3/domains", {"domain": {"name": "new"}}).expect(403)
+    operator.put(grant).expect(204)
+    user.at_work.create("domain", name="new")
+    cps.admin.home.patch(f"/v3/users/{user.id}", {"user": {"password": "mine"}}).expect(403)
+    user.in_project(world.sip).post("/v3/domains", {"domain": {"name": "more"}}).expect(403)
+
+
+def test_only_the_cloud_admins_own_people_join_another_domains_group(world):
+    operator, home = world.operator, world.cps.admin.home
+    group = f"/v3/groups/{home.create('group', name='team')['id']}/users"
+    staff = operator.create("user", name="staff", domain_id="default")["id"]
+    operator.put(f"{group}/{world.saws.analyst.id}").expect(403)
+    home.put(f"{group}/{staff}").expect(403)
+    operator.put(f"{group}/{staff}").expect(204)

@@ -49,7 +49,7 @@ async def refuse_unsupported(call: Call, project_id: str) -> None:
 
 
 def metadata_changes(call: Call, level: str) -> dict[str, str]:
-    """By lower-case name. An empty value removes the item, as X-Remove- does."""
+    """By lower-case name. X-Remove- gives an empty value, which only an object keeps."""
     setting, removing = f"x-{level}-meta-", f"x-remove-{level}-meta-"
     changes: dict[str, str] = {}
     for name in map(str.lower, call.request.headers):
@@ -86,7 +86,11 @@ def description(call: Call, fallback_type: str) -> Description:
     return Description(
         kept.pop("Content-Type", fallback_type),
         kept,
-        metadata_changes(call, "object"),
+        {
+            name: value
+            for name, value in metadata_changes(call, "object").items()
+            if f"X-Remove-Object-Meta-{name}" not in call.request.headers
+        },
         labelling.wanted(call.header("X-Object-Tlp") or None, listed(call, "X-Object-Tlp-Readers")),
         expires_at=_expiry(call),
         segment_prefix=manifests.prefix(call),

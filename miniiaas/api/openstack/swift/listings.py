@@ -35,6 +35,8 @@ def window(call: Call) -> Window:
 
 def _format(call: Call) -> str:
     if asked := call.query.get("format", "").lower():
+        if asked in ("txt", "text"):
+            return "plain"
         if asked not in _TYPES:
             raise invalid("`format` must be plain, json or xml.")
         return asked

@@ -114,7 +114,7 @@ async def _copy(call: Call, source: Address, destination: Address) -> web.Respon
         fresh=fresh,
         manifest=_manifest_asked(call, "get"),
     )
-    origin = {
+    origin = headers.metadata_headers("object", view.object.metadata) | {
         "X-Copied-From": quote(f"{source.container}/{source.name}"),
         "X-Copied-From-Last-Modified": http_date(original.modified_at),
         "X-Copied-From-Account": quote(f"AUTH_{source.project_id}"),

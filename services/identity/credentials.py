@@ -79,7 +79,7 @@ def _checked(rules: Sequence[Request]) -> list[tuple[str, str, str]]:
     for rule in rules:
         path = limits.name(rule.path, field="path")
         if not path.startswith("/") or "**" in path.removesuffix("**"):
-            raise invalid("An access rule's `path` begins with a slash, and only ends with **.")
+            raise invalid("A path in `access_rules` begins with a slash, and has ** only last.")
     return list(dict.fromkeys(rules))
 
 

@@ -235,7 +235,7 @@ def test_swifts_own_copy_stays_within_one_project(home, sip):
         ({"type": "object", "source": {"container": "logs"}}, 400, "name"),
         ({"type": "object", "source": {**LOG, "prefix": "a"}}, 400, "prefix"),
         ({"type": "object", "source": LOG, "destination": {"container": "a/b"}}, 400, "slash"),
-        ({"type": "object", "source": LOG, "destination": {"name": ""}}, 400, "object name"),
+        ({"type": "object", "source": LOG, "destination": {"name": ""}}, 400, "Object name"),
         ({"type": "object", "source": {**LOG, "name": "other"}}, 404, "object"),
         ({"type": "container", "source": {"container": "logs", "prefix": "z"}}, 404, "prefix"),
         ({"type": "image", "source": {"id": "x"}}, 404, "image"),

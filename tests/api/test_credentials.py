@@ -2,6 +2,7 @@ import asyncio
 
 import pytest
 
+from services import limits
 from services.errors import UnauthenticatedError
 from services.identity import credentials, tokens
 from services.operation import Context
@@ -292,7 +293,7 @@ def test_a_wrong_name_and_a_wrong_secret_are_answered_and_throttled_alike(world,
 def test_a_bad_credential_is_refused_by_name(world, monkeypatch):
     analyst, client = world.cps.analyst, world.cps.analyst.at_work
     for fields in (
-        {"access_rules": [{"path": "/", "method": "GET", "service": "compute"}]},
+        {"access_rules": [{"path": "/**/a", "method": "GET", "service": "compute"}]},
         {"unrestricted": True},
         {"user_id": world.cps.admin.id},
         {"name": ""},

@@ -205,11 +205,11 @@ def test_a_damaged_object_is_an_error(swift, server):
 def test_nothing_is_ever_public_in_a_sid(world, swift, header):
     sip = world.cps.analyst.in_project(world.sip)
     assert sip.put(sip.path("c"), headers={header: ".r:*"}).expect(403).reason == "nothing_public"
-    assert header in swift.put(swift.path("c"), headers={header: ".r:*"}).expect(400).text
+    swift.put(swift.path("c"), headers={header: ".r:*"}).expect(201)
     sip.put(sip.path("c")).expect(201)
 
 
-@pytest.mark.parametrize("header", ["X-Delete-After", "X-Object-Manifest"])
+@pytest.mark.parametrize("header", ["X-Symlink-Target", "X-Storage-Policy"])
 def test_what_is_not_supported_is_refused_by_name(swift, header):
     assert header in swift.upload("c", "o", **{header: "1"}).expect(400).text
     assert listed(swift) == []

@@ -30,7 +30,7 @@ class Case:
         for line in map(filled, self.extras):
             if header := re.fullmatch(r"([\w-]+): (.*)", line):
                 headers[header[1]] = header[2]
-            elif self.method != "DELETE":
+            elif self.method != "DELETE" or "bulk-delete" in self.path:
                 body = line.encode()
         return client.request(self.method, filled(self.path), body=body, headers=headers)
 

@@ -156,10 +156,11 @@ class Op(Work):
         return error
 
 
-async def transact(cloud: Cloud, work: Callable[[Tx], T], *, write: bool) -> T:
+async def transact(cloud: Cloud, work: Callable[[Tx], T], *, write: bool, brief: bool = False) -> T:
     """A refusal undoes all of `work`, and is in the trail before anyone hears of it."""
+    db = cloud.db
     try:
-        return await (cloud.db.write(work) if write else cloud.db.read(work))
+        return await (db.write if write else db.glance if brief else db.read)(work)
     except CloudError as error:
         if error.denials:
             await cloud.db.write(partial(_record_denials, cloud, error))
@@ -191,7 +192,8 @@ async def session_of(cloud: Cloud, secret: str) -> Session:
     digest, now = sessions.digest_of(secret), cloud.clock()
     session = cloud.sessions.get(digest)
     if session is None or session.token.expires_at <= now:
-        session = await transact(cloud, lambda tx: sessions.load(tx, digest, now), write=False)
+        loading = partial(sessions.load, digest=digest, now=now)
+        session = await transact(cloud, loading, write=False, brief=True)
         cloud.sessions.put(session)
     return session
 
@@ -202,7 +204,9 @@ class _Decorator(Protocol):
     ) -> Callable[Concatenate[Context, P], Coroutine[Any, Any, T]]: ...
 
 
-def _operation(action: str, needs_writer: Callable[[Context], bool]) -> _Decorator:
+def _operation(
+    action: str, needs_writer: Callable[[Context], bool], *, brief: bool = False
+) -> _Decorator:
     def decorate(
         function: Callable[Concatenate[Op, P], T], /
     ) -> Callable[Concatenate[Context, P], Coroutine[Any, Any, T]]:
@@ -224,7 +228,7 @@ def _operation(action: str, needs_writer: Callable[[Context], bool]) -> _Decorat
                     op.record(op.subject, op.action, op.names, **op.details)
                 return result
 
-            result = await transact(context.cloud, run, write=write)
+            result = await transact(context.cloud, run, write=write, brief=brief)
             context.decided.add(action)
             return result
 
@@ -233,8 +237,9 @@ def _operation(action: str, needs_writer: Callable[[Context], bool]) -> _Decorat
     return decorate
 
 
-def reads(action: str) -> _Decorator:
-    return _operation(action, lambda context: False)
+def reads(action: str, *, brief: bool = False) -> _Decorator:
+    """`brief`: of a few rows, however many there are."""
+    return _operation(action, lambda context: False, brief=brief)
 
 
 def writes(action: str) -> _Decorator:
@@ -243,7 +248,7 @@ def writes(action: str) -> _Decorator:
 
 def downloads(action: str) -> _Decorator:
     """A read of contents, which a sid records."""
-    return _operation(action, lambda context: context.session.caller.sid is not None)
+    return _operation(action, lambda context: context.session.caller.sid is not None, brief=True)
 
 
 @reads("token.use")

@@ -6,22 +6,31 @@ wrapped key then lists their files and their keys. Either kind is shared by wrap
 
 import asyncio
 import hashlib
+import itertools
 import secrets
-from collections.abc import AsyncGenerator, AsyncIterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import AsyncGenerator, AsyncIterable, Awaitable, Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from storage import files
+from storage.batches import Batches, Task, each
 from storage.chunks import CHUNK, Opened, Writer
 from storage.keys import Keys
 from storage.reserve import Reserve
 
 JOINED = "j"  # begins the id of a joined blob; a file's id is hexadecimal
 
-_BATCH_CHUNKS = 16  # handed to a thread at a time
+T = TypeVar("T")
+
+_BATCH_CHUNKS = 32  # handed to a thread at a time
+_BATCH_BYTES = _BATCH_CHUNKS * CHUNK
+_IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
 class Blob(Struct, frozen=True):
@@ -46,63 +55,56 @@ _PARTS = msgspec.msgpack.Decoder(list[Part])
 class Blobs:
     def __init__(self, folder: Path, keys: Keys, reserve: Reserve) -> None:
         self._folder, self._keys, self._reserve = folder, keys, reserve
-        self._threads = ThreadPoolExecutor(32, "blob")  # most of them wait for an fsync
+        self._threads = ThreadPoolExecutor(16, "blob")
         self._run = secrets.token_hex(4)  # ends the id of every file that this process writes
+        self._count = itertools.count(secrets.randbelow(256) * _IN_A_ROW)
+        self._openings = Batches[Callable[[], Any]](partial(self._in_thread, each))
+        self._small_writes = Batches[_Upload](partial(self._in_thread, _finish))
+
+    def _in_thread(self, work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
+        return asyncio.wrap_future(self._threads.submit(work, *arguments))
 
     async def write(self, holder: str, content: AsyncIterable[bytes]) -> Blob:
         """Store a stream under a project's key. It is on the disk when this returns."""
-        blob_id = secrets.token_hex(12) + self._run
-        writer = Writer(self.path(blob_id), blob_id)
-        md5, sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
-        working: list[Future[None]] = []
-
-        def store(batch: memoryview, last: bool) -> None:
-            self._reserve.require_room()
-            sha256.update(batch)
-            writer.add(batch, last=last)
-
-        def finish(rest: memoryview) -> bytes:
-            md5.update(rest)
-            store(rest, last=True)
-            return self._keys.seal(holder, writer.key, blob_id)
-
-        def abandon() -> None:
-            wait(working)
-            writer.abandon()
-
+        folder = next(self._count) // _IN_A_ROW % 256
+        blob_id = f"{folder:02x}{secrets.token_hex(11)}{self._run}"
+        upload = _Upload(Writer(self.path(blob_id), blob_id), self._reserve)
+        working: list[Awaitable[Any]] = []
         try:
-            pending = bytearray()
+            size = 0
             async for piece in content:
-                pending += piece
-                if len(pending) >= _BATCH_CHUNKS * CHUNK:
-                    whole = len(pending) - len(pending) % CHUNK
-                    batch, pending = memoryview(pending)[:whole], pending[whole:]
+                upload.pending.append(piece)
+                if (size := size + len(piece)) >= _BATCH_BYTES:
+                    pieces, upload.pending, size = upload.pending, [], 0
                     await _all(working)  # one batch is worked on while the next arrives
                     working = [
-                        self._threads.submit(md5.update, batch),
-                        self._threads.submit(store, batch, False),
+                        self._in_thread(step, pieces) for step in (upload.hash, upload.store)
                     ]
             await _all(working)
-            finishing = self._threads.submit(finish, memoryview(pending))
-            working = [finishing]  # type: ignore[list-item]
-            key = await asyncio.wrap_future(finishing)
+            upload.seal = partial(self._keys.seal, holder)
+            if working or size > CHUNK:
+                working = [self._in_thread(upload.finish_alone)]
+            else:
+                working = [self._small_writes.submit(upload)]
+            await _all(working)
+            return upload.blob
         except BaseException:
-            self._threads.submit(abandon)
+            ending = asyncio.gather(*working, return_exceptions=True)
+            ending.add_done_callback(lambda _: self._threads.submit(upload.file.abandon))
             raise
-        return Blob(blob_id, key, writer.size, md5.hexdigest(), sha256.hexdigest())
 
     async def open(self, holder: str, blob: Blob) -> "Reader":
         """Raises FileNotFoundError if the blob was collected after its row was read."""
-        opening = self._threads.submit(lambda: Reader(self, self.parts(holder, blob)))
-        return await asyncio.wrap_future(opening)
+        reader: Reader = await self._openings.submit(lambda: Reader(self, self.parts(holder, blob)))
+        return reader
 
     async def digests(self, holder: str, blob: Blob) -> tuple[str, str]:
         """The MD5 and SHA-256 of what it holds, found by reading all of it."""
         hashes = hashlib.md5(usedforsecurity=False), hashlib.sha256()
-        working: list[Future[None]] = []
+        working: list[Awaitable[None]] = []
         async for piece in (await self.open(holder, blob)).read():
             await _all(working)
-            working = [self._threads.submit(one.update, piece) for one in hashes]
+            working = [self._in_thread(one.update, piece) for one in hashes]
         await _all(working)
         return hashes[0].hexdigest(), hashes[1].hexdigest()
 
@@ -137,9 +139,58 @@ class Blobs:
         self._threads.shutdown()
 
 
-async def _all(working: list[Future[None]]) -> None:
+async def _all(working: list[Awaitable[Any]]) -> None:
+    """If the caller is cancelled, the work is not: whoever cleans up can still wait for its end."""
     for work in working:
-        await asyncio.wrap_future(work)
+        await asyncio.shield(work)
+
+
+class _Upload:
+    """A blob on its way to the disk. All of this blocks."""
+
+    seal: Callable[[bytes, str], bytes]
+    blob: Blob
+
+    def __init__(self, file: Writer, reserve: Reserve) -> None:
+        self.file, self._reserve = file, reserve
+        self.pending: list[bytes] = []
+        self._md5, self._sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
+
+    def hash(self, pieces: list[bytes]) -> None:
+        """MD5 takes as long as all that `store` does, so it gets a thread to itself."""
+        for piece in pieces:
+            self._md5.update(piece)
+
+    def store(self, pieces: list[bytes], *, last: bool = False) -> None:
+        self._reserve.require_room()
+        self.file.add(pieces, last=last)
+        for piece in pieces:
+            self._sha256.update(piece)
+
+    def write_rest(self) -> None:
+        self.store(self.pending, last=True)
+        self.hash(self.pending)
+        file, digests = self.file, (self._md5.hexdigest(), self._sha256.hexdigest())
+        self.blob = Blob(file.id, self.seal(file.key, file.id), file.size, *digests)
+
+    def finish_alone(self) -> None:
+        self.write_rest()
+        self.file.sync()
+        files.sync_folder(self.file.folder)
+
+
+def _finish(batch: list[Task[_Upload]]) -> None:
+    """All are written before any is synced, so that the disk takes them together."""
+    for task in batch:
+        try:
+            task.work.write_rest()
+        except Exception as error:
+            task.error = error
+    written = [task.work.file for task in batch if not task.error]
+    for file in written:
+        file.sync()
+    for folder in {file.folder for file in written}:
+        files.sync_folder(folder)
 
 
 class Reader:
@@ -155,20 +206,31 @@ class Reader:
     def _open(self, part: Part) -> Opened:
         return Opened(self._blobs.path(part.id), part.id, part.key, part.size)
 
+    def at_hand(self) -> memoryview | None:
+        """All of it, if it is small enough to have been read with the opening."""
+        whole = self._first and len(self._parts) == 1 and self._parts[0].size < CHUNK
+        return self._first.head if self._first and whole else None
+
     async def read(self, start: int = 0, stop: int = 2**63) -> AsyncGenerator[memoryview]:
-        submit = self._blobs._threads.submit
         for part in self._parts:
-            if (at := max(start, 0)) < (end := min(stop, part.size)):
+            if max(start, 0) < min(stop, part.size):
                 if self._first and part is self._parts[0]:
                     file = self._first
                 else:
-                    file = await asyncio.wrap_future(submit(self._open, part))
-                while at < end:
-                    first = at // CHUNK
-                    count = min(_BATCH_CHUNKS, (end - 1) // CHUNK - first + 1)
-                    content = file.head
-                    if (first, count) != (0, 1):
-                        content = await asyncio.wrap_future(submit(file.decrypt, first, count))
-                    yield content[at - first * CHUNK : end - first * CHUNK]
-                    at = (first + count) * CHUNK
+                    file = await self._blobs._in_thread(self._open, part)
+                async for piece in self._span(file, max(start, 0), min(stop, part.size)):
+                    yield piece
             start, stop = start - part.size, stop - part.size
+
+    async def _span(self, file: Opened, start: int, stop: int) -> AsyncGenerator[memoryview]:
+        """One batch is decrypted while the one before is sent."""
+        if stop <= CHUNK:
+            yield file.head[start:stop]
+            return
+        chunks, submit = range(start // CHUNK, (stop - 1) // CHUNK + 1), self._blobs._threads.submit
+        coming = submit(file.decrypt, chunks[:_BATCH_CHUNKS])
+        while chunks:
+            content, at = await asyncio.wrap_future(coming), chunks[0] * CHUNK
+            if chunks := chunks[_BATCH_CHUNKS:]:
+                coming = submit(file.decrypt, chunks[:_BATCH_CHUNKS])
+            yield content[max(start - at, 0) : stop - at]

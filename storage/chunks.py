@@ -6,6 +6,7 @@ The blob's id and a last-chunk flag are authenticated too: nothing is moved or c
 """
 
 import os
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from cryptography.exceptions import InvalidTag
@@ -42,31 +43,55 @@ class _File:
 
 class Writer(_File):
     def __init__(self, path: str, blob_id: str) -> None:
+        self.path, self.id, self.folder = path, blob_id, path.rpartition("/")[0]
         self.key = os.urandom(KEY_BYTES)
         self.size = 0
-        self._path, self._id = path, blob_id
         self._cipher = AESGCM(self.key)
+        self._begun = bytearray()  # a chunk that is not full yet
+        self._stored = bytearray()
 
-    def add(self, content: memoryview, *, last: bool) -> None:
-        """Takes whole chunks, and any amount when `last`. All is on the disk after that."""
+    def add(self, pieces: Sequence[bytes], *, last: bool) -> None:
+        """The disk is told to begin on them at once, so that `sync` has little left to wait for."""
         if self._descriptor < 0:
-            self._descriptor = files.create(self._path)
-        stored = memoryview(bytearray(_stored_size(len(content), last=last)))
-        for n in range(len(content) // CHUNK + last):
-            chunk = content[n * CHUNK : (n + 1) * CHUNK]
-            nonce, bound = _binding(self._id, self.size // CHUNK, last=len(chunk) < CHUNK)
-            into = stored[n * _STORED_CHUNK : (n + 1) * _STORED_CHUNK]
-            self._cipher.encrypt_into(nonce, chunk, bound, into)
-            self.size += len(chunk)
+            self._descriptor = files.create(self.path)
+        start = _stored_size(self.size, last=False)
+        most = _stored_size(len(self._begun) + sum(map(len, pieces)), last=True)
+        if len(self._stored) < most:
+            self._stored = bytearray(most)
+        stored, end = memoryview(self._stored), 0
+        for chunk in self._chunks(pieces, last):
+            nonce, bound = _binding(self.id, self.size // CHUNK, last=len(chunk) < CHUNK)
+            self._cipher.encrypt_into(nonce, chunk, bound, stored[end : end + len(chunk) + _TAG])
+            self.size, end = self.size + len(chunk), end + len(chunk) + _TAG
+        stored = stored[:end]
         while stored:
             stored = stored[os.write(self._descriptor, stored) :]
+        # This starts the writing of dirty pages, and drops none of them from the cache.
+        os.posix_fadvise(self._descriptor, start, end, os.POSIX_FADV_DONTNEED)
+
+    def _chunks(self, pieces: Sequence[bytes], last: bool) -> Iterator[memoryview | bytearray]:
+        for given in pieces:
+            piece = memoryview(given)
+            while piece:
+                room = CHUNK - len(self._begun)
+                if room == CHUNK <= len(piece):
+                    yield piece[:CHUNK]
+                else:
+                    self._begun += piece[:room]
+                    if len(self._begun) == CHUNK:
+                        yield self._begun
+                        self._begun = bytearray()
+                piece = piece[room:]
         if last:
-            os.fsync(self._descriptor)
-            files.sync_folder(os.path.dirname(self._path))  # noqa: PTH120
+            yield self._begun
+
+    def sync(self) -> None:
+        """The file is durable once its folder is synced too."""
+        os.fsync(self._descriptor)
 
     def abandon(self) -> None:
         with suppress(FileNotFoundError):
-            os.unlink(self._path)  # noqa: PTH108
+            os.unlink(self.path)  # noqa: PTH108
 
 
 class Opened(_File):
@@ -75,20 +100,20 @@ class Opened(_File):
     def __init__(self, path: str, blob_id: str, key: bytes, size: int) -> None:
         self._descriptor = os.open(path, os.O_RDONLY)
         self._id, self._cipher, self._size = blob_id, AESGCM(key), size
-        self.head = self.decrypt(0, 1)  # most blobs are small, and need no second trip
+        self.head = self.decrypt(range(1))  # most blobs are small, and need no second trip
         if size >= CHUNK and os.fstat(self._descriptor).st_size != _stored_size(size, last=True):
             raise DamagedError(f"blob {blob_id} has the wrong length")
 
-    def decrypt(self, first: int, count: int) -> memoryview:
-        stored = memoryview(
-            os.pread(self._descriptor, count * _STORED_CHUNK, first * _STORED_CHUNK)
-        )
-        content = memoryview(bytearray(min(count * CHUNK, self._size - first * CHUNK)))
-        for n in range(count):
-            nonce, bound = _binding(self._id, first + n, last=first + n == self._size // CHUNK)
-            chunk = stored[n * _STORED_CHUNK : (n + 1) * _STORED_CHUNK]
+    def decrypt(self, chunks: range) -> memoryview:
+        size = min(len(chunks) * CHUNK, self._size - chunks[0] * CHUNK)
+        content = memoryview(bytearray(size))
+        stored = memoryview(bytearray(min(size, CHUNK) + _TAG))  # small, so it stays in the cache
+        for n, index in enumerate(chunks):
+            nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
+            into = content[n * CHUNK : (n + 1) * CHUNK]
+            length = os.preadv(self._descriptor, [stored], index * _STORED_CHUNK)
             try:
-                self._cipher.decrypt_into(nonce, chunk, bound, content[n * CHUNK : (n + 1) * CHUNK])
+                self._cipher.decrypt_into(nonce, stored[:length], bound, into)
             except (InvalidTag, ValueError):
-                raise DamagedError(f"blob {self._id} is damaged in chunk {first + n}") from None
+                raise DamagedError(f"blob {self._id} is damaged in chunk {index}") from None
         return content

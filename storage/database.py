@@ -2,25 +2,29 @@
 
 No transaction spans an await, so a cancelled request never leaves one half done. One connection
 writes; writes that arrive during a commit share the next one, each behind a savepoint of its own.
+Brief reads share a trip and a snapshot in the same way, and never queue behind a long one.
 """
 
 import asyncio
 import os
 import sqlite3
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import aiosqlite
 
 from storage import schema, scrub
+from storage.batches import Batches, Task, each
 from storage.errors import is_disk_full
 from storage.reserve import Reserve
 
 T = TypeVar("T")
 
-_READERS = 4
+_Work = Callable[..., Any]  # of a Tx
+
+_READERS = 3  # for long reads
 _PRAGMAS = f"""
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
@@ -34,11 +38,12 @@ _PRAGMAS = f"""
 class Tx:
     """One transaction. Only `storage` writes SQL on it."""
 
-    __slots__ = ("callbacks", "changed_access", "execute", "execute_many")
+    __slots__ = ("callbacks", "changed_access", "epoch", "execute", "execute_many")
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: sqlite3.Connection, epoch: int | None = None) -> None:
         self.execute = connection.execute
         self.execute_many = connection.executemany
+        self.epoch = epoch
         self.changed_access = False
         self.callbacks: list[Callable[[], object]] = []
 
@@ -51,7 +56,9 @@ class Tx:
 
     def access_epoch(self) -> int:
         """Grows with each transaction that may have changed anyone's access."""
-        return int(self.value("SELECT value FROM access_epoch"))
+        if self.epoch is None:
+            self.epoch = int(self.value("SELECT value FROM access_epoch"))
+        return self.epoch
 
     def after_commit(self, callback: Callable[[], object]) -> None:
         """Call this on the event loop once the commit is durable, even if the caller has left."""
@@ -70,15 +77,6 @@ class _Connection(aiosqlite.Connection):
             self.load -= 1
 
 
-@dataclass(slots=True)
-class _Write:
-    work: Callable[[Tx], Any]
-    answer: asyncio.Future[Any]
-    result: Any = None
-    error: Exception | None = None
-    callbacks: list[Callable[[], object]] | None = None
-
-
 def _connect(path: Path, pragmas: str) -> sqlite3.Connection:
     connection = sqlite3.connect(path, timeout=30, isolation_level=None, cached_statements=512)
     connection.executescript(pragmas)
@@ -93,26 +91,30 @@ def _read(connection: sqlite3.Connection, work: Callable[[Tx], T]) -> T:
         connection.rollback()
 
 
-def _commit(connection: sqlite3.Connection, batch: list[_Write]) -> int:
+def _commit(
+    connection: sqlite3.Connection, batch: list[Task[_Work]]
+) -> tuple[int, list[Callable[[], object]]]:
+    """Returns the access epoch after it, and what is to be called now that it is durable."""
     connection.execute("BEGIN IMMEDIATE")
     try:
+        epoch, callbacks = Tx(connection).access_epoch(), []
         for write in batch:
-            tx, write.error = Tx(connection), None
+            tx, write.error = Tx(connection, epoch), None
             connection.execute("SAVEPOINT one")
             try:
                 write.result = write.work(tx)
                 if tx.changed_access:
                     connection.execute("UPDATE access_epoch SET value = value + 1")
-                write.callbacks = tx.callbacks
+                    epoch += 1
+                callbacks += tx.callbacks
             except Exception as error:
                 if not connection.in_transaction or is_disk_full(error):  # the whole batch is lost
                     raise
                 write.error = error
                 connection.execute("ROLLBACK TO one")
             connection.execute("RELEASE one")
-        epoch = Tx(connection).access_epoch()
         connection.commit()
-        return epoch
+        return epoch, callbacks
     finally:
         connection.rollback()
 
@@ -138,9 +140,9 @@ class Database:
         self._descriptor = descriptor
         self._reserve = reserve
         self._writer = writer
-        self._readers = readers
-        self._waiting: list[_Write] = []
-        self._committing: asyncio.Task[None] | None = None
+        self._glancer, *self._readers = readers
+        self._writes = Batches(self._write_all)
+        self._glances = Batches(self._glance_all)
 
     @classmethod
     async def open(cls, path: Path, reserve: Reserve) -> Self:
@@ -151,7 +153,7 @@ class Database:
         writer = _Connection(lambda: _connect(path, _PRAGMAS), 64)
         readers = [
             _Connection(lambda: _connect(path, _PRAGMAS + "PRAGMA query_only = ON"), 64)
-            for _ in range(_READERS)
+            for _ in range(1 + _READERS)
         ]
         for connection in (writer, *readers):
             await connection
@@ -162,37 +164,26 @@ class Database:
     async def read(self, work: Callable[[Tx], T]) -> T:
         return await min(self._readers, key=lambda reader: reader.load).run(_read, work)
 
+    async def glance(self, work: Callable[[Tx], T]) -> T:
+        """A read of a few rows, by their keys."""
+        result: T = await self._glances.submit(work)
+        return result
+
     async def write(self, work: Callable[[Tx], T]) -> T:
         """All of `work` is durable when this returns, and none of it happened if it raises."""
-        answer: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        self._waiting.append(_Write(work, answer))
-        if self._committing is None or self._committing.done():
-            self._committing = asyncio.create_task(self._commit_waiting())
-        return await answer
+        result: T = await self._writes.submit(work)
+        return result
 
-    async def _commit_waiting(self) -> None:
-        loop = asyncio.get_running_loop()
-        while self._waiting:
-            batch, self._waiting = self._waiting, []
-            try:
-                epoch = await self._writer.run(_on_reserve, self._reserve, _commit, batch)
-            except Exception as error:
-                for write in batch:
-                    write.error = error
-            else:
-                if epoch != self.access_epoch:
-                    self.access_epoch = epoch
-                    self.access_changed.set()
-            for write in batch:
-                if write.error is None:
-                    for callback in write.callbacks or ():
-                        loop.call_soon(callback)
-                if write.answer.cancelled():
-                    continue
-                if write.error:
-                    write.answer.set_exception(write.error)
-                else:
-                    write.answer.set_result(write.result)
+    async def _glance_all(self, batch: list[Task[_Work]]) -> None:
+        await self._glancer.run(_read, partial(each, batch))
+
+    async def _write_all(self, batch: list[Task[_Work]]) -> None:
+        epoch, callbacks = await self._writer.run(_on_reserve, self._reserve, _commit, batch)
+        if epoch != self.access_epoch:
+            self.access_epoch = epoch
+            self.access_changed.set()
+        for callback in callbacks:
+            asyncio.get_running_loop().call_soon(callback)
 
     async def scrub(self) -> None:
         """Leave no byte of any row deleted so far in the database or its journal."""
@@ -203,8 +194,8 @@ class Database:
             )
 
     async def close(self) -> None:
-        if self._committing:
-            await self._committing
-        for connection in (*self._readers, self._writer):
+        await self._writes.finish()
+        await self._glances.finish()
+        for connection in (*self._readers, self._glancer, self._writer):
             await connection.close()
         os.close(self._descriptor)

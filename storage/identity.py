@@ -127,6 +127,13 @@ CREDENTIALS = Table("credentials", Credential, order="name, id", access=True)
 TOKENS = Table("tokens", Token, ("digest",))  # a new token changes nobody's access
 
 
+def label(tx: Tx, user_id: str) -> str | None:
+    query = """SELECT users.name || '@' || domains.name
+        FROM users JOIN domains ON domains.id = domain_id WHERE users.id = ?"""
+    found: str | None = tx.value(query, user_id)
+    return found
+
+
 def grants_held_by(tx: Tx, actor_id: str) -> list[Grant]:
     """A group's grants; or a user's own and those of the user's groups."""
     return GRANTS.where(

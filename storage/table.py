@@ -4,6 +4,7 @@ Column names come from the row type and from keywords in our own code; values ar
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import Any, Generic, TypeVar, get_origin
 
 import msgspec
@@ -41,6 +42,7 @@ class Table(Generic[R]):
         self.name, self._row, self._key = name, row, key
         self._order = order or ", ".join(key)
         self._caseless, self._access = caseless, access
+        self._matching = cache(self._condition)
         columns = list(row.__struct_fields__)
         self._has_blob = columns[-1] == "blob"
         if self._has_blob:
@@ -72,16 +74,16 @@ class Table(Generic[R]):
         return row
 
     def find(self, tx: Tx, **equal: object) -> list[R]:
-        condition, values = self._matching(equal)
-        return self.where(tx, f"{condition} ORDER BY {self._order}", *values)
+        return self.where(tx, f"{self._matching(*equal)} ORDER BY {self._order}", *equal.values())
 
     def search(self, tx: Tx, **filters: object) -> list[R]:
         """Like `find`, but a filter that is None matches every row."""
         return self.find(tx, **{k: value for k, value in filters.items() if value is not None})
 
     def first(self, tx: Tx, **equal: object) -> R | None:
-        condition, values = self._matching(equal)
-        return next(iter(self.where(tx, f"{condition} LIMIT 1", *values)), None)
+        query = f"{self._select} WHERE {self._matching(*equal)} LIMIT 1"
+        values = tx.execute(query, tuple(equal.values())).fetchone()
+        return None if values is None else self._load(values)
 
     def in_projects(self, tx: Tx, kinds: Sequence[str]) -> list[R]:
         """The rows of all the live projects of these kinds."""
@@ -93,7 +95,8 @@ class Table(Generic[R]):
         return [self._load(values) for values in rows]
 
     def insert(self, tx: Tx, row: R) -> R:
-        self.insert_all(tx, [row])
+        tx.changed_access |= self._access
+        tx.execute(self._insert, self._dump(row))
         return row
 
     def insert_all(self, tx: Tx, rows: Iterable[R]) -> None:
@@ -107,17 +110,17 @@ class Table(Generic[R]):
         return row
 
     def delete(self, tx: Tx, **equal: object) -> int:
-        condition, values = self._matching(equal)
-        count = tx.execute(f"DELETE FROM {self.name} WHERE {condition}", values).rowcount
+        statement = f"DELETE FROM {self.name} WHERE {self._matching(*equal)}"
+        count = tx.execute(statement, tuple(equal.values())).rowcount
         tx.changed_access |= self._access and count > 0
         return count
 
-    def _matching(self, equal: dict[str, object]) -> tuple[str, list[object]]:
+    def _condition(self, *columns: str) -> str:
         tests = [
             "lower(name) = lower(?)" if column == "name" and self._caseless else f"{column} = ?"
-            for column in equal
+            for column in columns
         ]
-        return " AND ".join(tests) or "TRUE", list(equal.values())
+        return " AND ".join(tests) or "TRUE"
 
     def _load(self, stored: tuple[Any, ...]) -> R:
         values = list(stored)

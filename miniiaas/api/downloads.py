@@ -4,7 +4,8 @@ import math
 import re
 import secrets
 from collections.abc import AsyncIterator
-from email.utils import formatdate, mktime_tz, parsedate_tz
+from email.utils import mktime_tz, parsedate_tz
+from wsgiref.handlers import format_date_time
 
 from aiohttp import web
 
@@ -17,7 +18,7 @@ _RANGE = re.compile(r"([0-9]{0,30})-([0-9]{0,30})")
 
 
 def http_date(seconds: float) -> str:
-    return formatdate(math.floor(seconds), usegmt=True)
+    return format_date_time(math.floor(seconds))
 
 
 def _seconds(date: str | None) -> int | None:
@@ -71,6 +72,8 @@ async def send(
     if "Range" in asked and asked.get("If-Range", validators[0]).strip('"') in validators:
         spans = parse_ranges(asked["Range"], size)
     if spans is None:
+        if (content := reader.at_hand()) is not None:
+            return web.Response(body=content.tobytes(), headers=headers)
         return await call.stream(200, headers | {"Content-Length": str(size)}, reader.read())
     if not 1 <= len(spans) <= RANGES:
         message = f"Ask for 1 to {RANGES} ranges within the {size} bytes."

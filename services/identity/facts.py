@@ -59,9 +59,7 @@ def owners(tx: Tx, caller: Person, *user_ids: str) -> list[Person]:
 
 def label(tx: Tx, user_id: str) -> str:
     """name@domain, also of a deleted user."""
-    if user := USERS.get(tx, user_id):
-        return f"{user.name}@{DOMAINS.one(tx, user.domain_id).name}"
-    return FORMER_USERS.one(tx, user_id).label
+    return rows.label(tx, user_id) or FORMER_USERS.one(tx, user_id).label
 
 
 def has_lapsed(row: sids.Sid, now: float) -> bool:

@@ -46,6 +46,10 @@ class Session:
     project: Project | None
     credential: Credential | None = None  # None for a password's token
 
+    @property
+    def label(self) -> str:
+        return f"{self.user.name}@{self.home.name}"
+
 
 def digest_of(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="surrogatepass")).hexdigest()

@@ -54,7 +54,10 @@ class ObjectView:
 
 
 def _view(op: Op, place: Place, found: Object) -> ObjectView:
-    return ObjectView(found, None if place.visiting else facts.label(op.tx, found.owner_id))
+    if place.visiting:
+        return ObjectView(found, None)
+    own = found.owner_id == op.actor
+    return ObjectView(found, op.session.label if own else facts.label(op.tx, found.owner_id))
 
 
 async def upload(
@@ -89,7 +92,7 @@ def check_upload(op: Op, address: Address, expected: Expected) -> None:
     _room(op, address, expected)
 
 
-@reads("object.create")
+@reads("object.create", brief=True)
 def admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
     place, _, room = _room(op, address, expected)
     naming.checked(description.metadata)
@@ -228,7 +231,7 @@ def _whole(op: Op, place: Place, manifest: Object) -> large.Whole:
     return whole
 
 
-@reads("object.show")
+@reads("object.show", brief=True)
 def show(op: Op, address: Address, *, manifest: bool = False) -> ObjectView:
     place, found = slots.find(op, address)
     if found.segment_prefix and not manifest:

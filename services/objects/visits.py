@@ -47,7 +47,7 @@ def _names(op: Op, project: Project) -> frozenset[str]:
     if own is None:
         return frozenset()
     projects = ["*", own.id, *[own.name] * (own.domain_id == project.domain)]
-    users = ["*", session.user.id, f"{session.user.name}@{session.home.name}"]
+    users = ["*", session.user.id, session.label]
     if session.home.id == project.domain and "@" not in session.user.name:
         users.append(session.user.name)
     roles = op.caller.roles if own.id == project.id else frozenset()

@@ -11,15 +11,18 @@ from collections.abc import (
     Awaitable,
     Callable,
     Collection,
+    Coroutine,
     Mapping,
     Sequence,
 )
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from services.errors import CloudError
+from storage.errors import is_disk_full
 from storage.jobs import DONE, FAILED, JOBS, RUNNING, Job
 
 if TYPE_CHECKING:
@@ -65,9 +68,12 @@ class Jobs:
             self.launch(job)
 
     def launch(self, job: Job) -> None:
-        if self._closing:
+        self._start(job, partial(self._run, job, self._on(job.targets)))
+
+    def _start(self, job: Job, run: Callable[[], Coroutine[None, None, None]]) -> None:
+        if self._closing or job.id in self._running:
             return
-        task = asyncio.create_task(self._run(job, self._on(job.targets)))
+        task = asyncio.create_task(run())
         self._running[job.id] = (job, task)
         task.add_done_callback(lambda _: self._running.pop(job.id))
         task.add_done_callback(lambda _: self.progress.pop(job.id, None))
@@ -79,7 +85,7 @@ class Jobs:
         """The job as it is when it ends, or when the time is up."""
         if job.id in self._running:
             await asyncio.wait([self._running[job.id][1]], timeout=seconds)
-        return await self._cloud.db.read(lambda tx: JOBS.one(tx, job.id))
+        return await self._stored(job)
 
     async def cancel(self, target_ids: Collection[str]) -> None:
         """Stop and undo the jobs on these targets, which are about to be destroyed."""
@@ -88,8 +94,19 @@ class Jobs:
     async def _cancel(self, jobs: list[Job]) -> None:
         await stop(self._tasks(jobs))
         for job in jobs:
-            if (await self.wait(job, 0)).status == RUNNING:
-                await self._fail(job, "What it worked on was deleted.")
+            self._start(job, partial(_persist, self._abandon, job))
+        await self._ended(jobs)
+
+    async def _abandon(self, job: Job) -> None:
+        if (await self._stored(job)).status == RUNNING:
+            await self._fail(job, "What it worked on was deleted.")
+
+    async def _ended(self, jobs: list[Job]) -> None:
+        while tasks := self._tasks(jobs):  # one that is cancelled goes on as its own undoing
+            await asyncio.wait(tasks)
+
+    async def _stored(self, job: Job) -> Job:
+        return await self._cloud.db.read(lambda tx: JOBS.one(tx, job.id))
 
     async def close(self) -> None:
         """Jobs that are cut short stay stored as running, for the next start."""
@@ -105,16 +122,8 @@ class Jobs:
     async def _run(self, job: Job, earlier: list[Job]) -> None:
         if self._plans[job.kind].urgent:
             await self._cancel([one for one in earlier if self._plans[one.kind].gives_way])
-        if tasks := self._tasks(earlier):
-            await asyncio.wait(tasks)
-        pause = 0.1
-        while True:
-            try:
-                return await self._attempt(job)
-            except Exception:
-                log.exception("job %s (%s) failed and will be tried again", job.id, job.kind)
-            await asyncio.sleep(pause)
-            pause = min(2 * pause, _LONGEST_PAUSE)
+        await self._ended(earlier)
+        await _persist(self._attempt, job)
 
     async def _attempt(self, job: Job) -> None:
         plan = self._plans[job.kind]
@@ -126,6 +135,8 @@ class Jobs:
                 raise
             if isinstance(error, CloudError):
                 await self._fail(job, error.message)
+            elif is_disk_full(error):
+                await self._fail(job, "The cloud's disk is full.")
             else:
                 log.exception("job %s (%s) failed", job.id, job.kind)
                 await self._fail(job, f"An internal error; the log names job {job.id}.")
@@ -137,6 +148,17 @@ class Jobs:
             await undo(self._cloud, job, cause)
         failed = replace(job, status=FAILED, error=cause)
         await self._cloud.db.write(lambda tx: JOBS.put(tx, failed))
+
+
+async def _persist(attempt: Callable[[Job], Awaitable[None]], job: Job) -> None:
+    pause = 0.1
+    while True:
+        try:
+            return await attempt(job)
+        except Exception:
+            log.exception("job %s (%s) failed and will be tried again", job.id, job.kind)
+        await asyncio.sleep(pause)
+        pause = min(2 * pause, _LONGEST_PAUSE)
 
 
 async def stop(tasks: list[asyncio.Task[None]]) -> None:

@@ -17,6 +17,8 @@ REASONS = ("bad_archive", "archive_too_large")  # of the errors after which no m
 _BLOCK = 512
 _PIECE = 256 * 1024
 _EXTENSION_BYTES = 64 * 1024  # of a long name, or of an entry's extended header
+_EXTENSIONS = 16  # before one entry
+_WITHOUT_CONTENT = b"123456"  # links, devices, folders and pipes, whatever size they state
 _RECORD = re.compile(rb"([0-9]{1,6}) ([^=]*)=")
 
 
@@ -34,7 +36,7 @@ async def _inflated(pieces: AsyncIterable[bytes], form: str) -> AsyncIterator[by
         taken, more = taken + len(data), False
         while data or more:
             if stream is None or stream.eof:
-                if stream and not data.strip(b"\0"):
+                if stream and not (data := data.lstrip(b"\0")):
                     break  # padding
                 stream = zlib.decompressobj(31) if form == "tar.gz" else bz2.BZ2Decompressor()
             try:
@@ -77,10 +79,13 @@ class _Stream:
         async for _ in self.until(position):
             pass
 
-    async def drain(self) -> None:
-        """A compressed stream's checksum is at its end."""
-        async for _ in self._pieces:
-            pass
+    async def finish(self) -> None:
+        """A compressed stream's checksum is at its end. Only zeros may come before that."""
+        piece: bytes | None = self._rest
+        while piece is not None:
+            if piece.count(0) < len(piece):
+                raise _damaged("something follows its end")
+            piece = await anext(self._pieces, None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,26 +106,38 @@ def _records(data: bytes) -> dict[bytes, bytes]:
     return found
 
 
+def _size(header: tarfile.TarInfo, extended: dict[bytes, bytes]) -> int:
+    if (stated := extended.get(b"size")) is None:
+        return header.size
+    return int(stated) if stated.isdigit() and len(stated) < 30 else -1
+
+
 async def members(pieces: AsyncIterable[bytes], form: str) -> AsyncIterator[Member]:
     """All but the folders. What is left unread of one's content is skipped."""
     stream = _Stream(pieces if form == "tar" else _inflated(pieces, form))
     extended: dict[bytes, bytes] = {}
+    extensions = 0
     for _ in range(4 * limits.ARCHIVE_FILES):  # folders and extended headers count too
         try:
             if not any(block := await stream.read(_BLOCK)):
-                await stream.drain()
+                await stream.finish()
                 return
             header = tarfile.TarInfo.frombuf(block, "utf-8", "surrogateescape")
-            extension = header.type in b"LKxg"
-            size = header.size if extension else int(extended.get(b"size", header.size))
         except (tarfile.HeaderError, ValueError):
             raise _damaged("a header is malformed") from None
-        if size < 0 or (extension and size > _EXTENSION_BYTES) or header.issparse():
+        extension = header.type in b"LKxXg"
+        extensions = extensions + 1 if extension else 0
+        size = header.size if extension else _size(header, extended)
+        if size < 0 or header.issparse():
             raise _damaged("an entry is sparse, or its size is out of range")
-        end = stream.position + (size if extension or header.isreg() else 0)
+        if extensions > _EXTENSIONS or (extension and size > _EXTENSION_BYTES):
+            raise _damaged(
+                f"an entry may have {_EXTENSIONS} extended headers of {_EXTENSION_BYTES} bytes"
+            )
+        end = stream.position + (0 if header.type in _WITHOUT_CONTENT else size)
         if header.type == tarfile.GNUTYPE_LONGNAME:
-            extended[b"path"] = (await stream.read(size)).rstrip(b"\0")
-        elif header.type == tarfile.XHDTYPE:
+            extended[b"path"] = (await stream.read(size)).partition(b"\0")[0]
+        elif header.type in b"xX":
             extended |= _records(await stream.read(size))
         elif not extension:
             name = extended.get(b"path", b"").decode(errors="surrogateescape") or header.name

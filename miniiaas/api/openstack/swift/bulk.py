@@ -26,15 +26,27 @@ from services.errors import (
 )
 from services.objects import containers, objects
 from services.objects.objects import Address, Description, Expected
+from storage.errors import is_disk_full
 
-DELETE_BODY = limits.BULK_DELETES * 3 * (limits.CONTAINER_NAME_BYTES + limits.OBJECT_NAME_BYTES + 2)
+LINE_BYTES = 3 * (limits.CONTAINER_NAME_BYTES + limits.OBJECT_NAME_BYTES + 2)  # all of it escaped
+DELETE_BODY = limits.BULK_DELETES * LINE_BYTES
 FAILURES = 1000  # after which an archive is given up
 
+_FULL = 507
 _AT_ONCE = 100  # deletions that share a commit
 
 
 def _line(status: int) -> str:
     return f"{status} {HTTPStatus(status).phrase}"
+
+
+def _outcome(error: Exception) -> tuple[int, str]:
+    """A full disk goes into the report too: its usual answer says that nothing was changed."""
+    if isinstance(error, CloudError):
+        return status_of(error), error.message
+    if is_disk_full(error):
+        return _FULL, "The cloud's disk is full."
+    raise error
 
 
 @dataclass(slots=True)
@@ -44,9 +56,10 @@ class Report:
     message: str = ""
     errors: list[tuple[str, str]] = field(default_factory=list)
 
-    def fail(self, path: str, error: CloudError) -> None:
-        self.errors.append((quote(path, errors="surrogateescape"), _line(status_of(error))))
-        self.status, self.message = 400, self.message or error.message
+    def fail(self, path: str, error: Exception) -> None:
+        status, message = _outcome(error)
+        self.errors.append((quote(path, errors="surrogateescape"), _line(status)))
+        self.status, self.message = status if status == _FULL else 400, self.message or message
 
     def render(self, call: Call) -> web.Response:
         fields = self.counts | {
@@ -74,8 +87,7 @@ def deletions(deleted: int = 0) -> Report:
     return Report({"Number Deleted": deleted, "Number Not Found": 0})
 
 
-async def delete(call: Call, project_id: str) -> web.Response:
-    await containers.admit(call.context, project_id)
+async def _lines(call: Call) -> list[bytes]:
     body = b"".join([piece async for piece in call.pieces()]).removeprefix(b"\xef\xbb\xbf")
     if max(body.count(b"\n"), body.count(b"\r")) > 2 * limits.BULK_DELETES:
         raise _too_many()
@@ -84,6 +96,14 @@ async def delete(call: Call, project_id: str) -> web.Response:
         raise _too_many()
     if not lines:
         raise invalid("The body must list what to delete, one container or object on each line.")
+    if max(map(len, lines)) > LINE_BYTES:
+        raise invalid(f"A line may have at most {LINE_BYTES} bytes.")
+    return lines
+
+
+async def delete(call: Call, project_id: str) -> web.Response:
+    await containers.admit(call.context, project_id)
+    lines = await _lines(call)
     report = deletions()
 
     async def remove(line: bytes) -> None:
@@ -100,7 +120,7 @@ async def delete(call: Call, project_id: str) -> web.Response:
             report.counts["Number Deleted"] += 1
         except NotFoundError:
             report.counts["Number Not Found"] += 1
-        except CloudError as error:
+        except Exception as error:
             report.fail(path, error)
 
     for start in range(0, len(lines), _AT_ONCE):  # they reach the writer in order
@@ -156,6 +176,6 @@ async def extract(call: Call, project_id: str, base: str) -> web.Response:
             raise invalid("The archive holds no files.")
     except UnauthenticatedError:
         raise
-    except CloudError as error:
-        report.status, report.message = status_of(error), error.message
+    except Exception as error:
+        report.status, report.message = _outcome(error)
     return report.render(call)

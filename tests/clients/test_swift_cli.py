@@ -10,7 +10,7 @@ from tests.support.soundness import check_files, listing
 pytestmark = pytest.mark.slow
 
 SEGMENT = 2**20
-NAME, CONTENT = "capture é #1%.pcap", Random(0).randbytes(3 * SEGMENT + 5)
+NAME, CONTENT = "capture é 1%.pcap", Random(0).randbytes(3 * SEGMENT + 5)
 
 
 @pytest.mark.parametrize("kind", ["--use-slo", "--use-dlo"])

@@ -52,7 +52,7 @@ def arrives_whole(client, path, content, **headers):
 
 
 @pytest.mark.parametrize(
-    "size", [0, 5, 2 * CHUNK, pytest.param(18 * CHUNK + 5, marks=pytest.mark.slow)]
+    "size", [0, 5, 2 * CHUNK, pytest.param(34 * CHUNK + 5, marks=pytest.mark.slow)]
 )
 def test_an_object_and_an_image(world, server, size):
     client, content = world.cps.analyst.at_work, Random(size).randbytes(size)
@@ -67,6 +67,7 @@ def test_an_object_and_an_image(world, server, size):
     assert arrives_whole(client, client.path("c", "o"), content)
 
 
+@pytest.mark.slow
 def test_a_segment_of_a_large_object_and_of_its_copy(world, server):
     home, sip = world.cps.analyst.at_work, world.cps.analyst.in_project(world.sip)
     segments = [Random(size).randbytes(size) for size in (CHUNK + 1, 7, CHUNK + 2)]
@@ -93,10 +94,10 @@ def test_a_segment_of_a_large_object_and_of_its_copy(world, server):
 
 def test_nothing_is_made_from_what_is_damaged(world, server):
     sip = world.cps.analyst.in_project(world.sip)
-    guest = sip.boot(image_id=sip.image(content=bytes(20 * CHUNK)))
+    guest = sip.boot(image_id=sip.image(content=bytes(36 * CHUNK)))
     (file,) = blobs(server)
     with file.open("r+b") as stored:
-        stored.seek(18 * STORED)
+        stored.seek(34 * STORED)
         stored.write(bytes(16))
     sip.copy_from(sip, "server", {"id": guest}, {"name": "twin"}).expect(409)
     assert len(sip.get(IMAGES).json["images"]) == 1

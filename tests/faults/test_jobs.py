@@ -14,9 +14,9 @@ from json import dumps
 import pytest
 
 from services import jobs
+from services.compute import captures, guests
 from services.compute.drivers.noop import Noop
 from services.compute.drivers.protocol import Capture, Power
-from services.compute import captures, guests
 from services.network import wiring
 from services.sharing import destruction
 from tests.support.servers import ThreadServer, eventually

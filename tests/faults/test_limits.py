@@ -139,7 +139,7 @@ def test_a_manifest(swift):
 def test_a_manifest_of_millions_of_empty_things(swift, frame):
     path = swift.path("c", "large") + "?multipart-manifest=put"
     body = frame % (b"{}," * (limits.MANIFEST_BYTES // 3 - 10))
-    assert swift.put(path, body=body).status in (400, 413)
+    names(swift.put(path, body=body).expect(413).text, 2**18)
 
 
 def test_a_bulk_deletion(swift):
@@ -167,13 +167,15 @@ def extract(swift, form, body):
 
 
 @pytest.mark.parametrize(
-    ("form", "compress", "kind"),
-    [("tar.gz", gzip.compress, tarfile.REGTYPE), ("tar.bz2", bz2.compress, b"\0")],
+    ("form", "compress", "start"),
+    [
+        ("tar.bz2", bz2.compress, header(tarfile.REGTYPE, 10 * 2**30)),
+        ("tar.gz", gzip.compress, b""),
+    ],
+    ids=["in a file", "after its end"],
 )
-def test_an_archive_of_ten_gibibytes_of_zeros(swift, form, compress, kind):
-    """In a file, or after the archive's end."""
-    start = header(kind, 10 * 2**30) if kind == tarfile.REGTYPE else b""
-    bomb = compress(start) + compress(bytes(10 * MIB)) * (1024 if not start else 40)
+def test_an_archive_of_ten_gibibytes_of_zeros(swift, form, compress, start):
+    bomb = compress(start) + compress(bytes(10 * MIB)) * 1024
     names(extract(swift, form, bomb), limits.ARCHIVE_RATIO)
 
 

@@ -120,9 +120,10 @@ TWO = packed([("a", b"0", b"1"), ("b", b"0", b"2")])
     [
         bytes(512) + TWO[512:],
         TWO + TWO,
+        packed([("sparse", b"S", b"")]),
         *(packed([("a", b"0", bytes(10))], size=size) for size in ("1_0", "+10", "-1", "", "x")),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_no_file_is_passed_over_or_guessed_at(data):
     with pytest.raises(CloudError, match="damaged"):

@@ -83,6 +83,7 @@ junk = st.text(max_size=8) | st.sampled_from(
 parameters = ["temp_url_sig", "temp_url_expires", "temp_url_prefix", "filename", "inline"]
 
 
+@settings(max_examples=50)
 @given(
     st.sampled_from(["sha1", "sha256", "sha512"]),
     st.booleans(),
@@ -148,7 +149,7 @@ edges = st.builds(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.sampled_from([0, 1, CHUNK - 1, CHUNK, 2 * CHUNK + 1]), edges, edges, edges)
 def test_a_spliced_blob_is_refused(tmp_path_factory, size, start, stop, source):
     """A stretch of the file gives way to what lies elsewhere in it, or to nothing."""

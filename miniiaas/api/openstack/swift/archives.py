@@ -128,8 +128,10 @@ async def members(pieces: AsyncIterable[bytes], form: str) -> AsyncIterator[Memb
         extension = header.type in b"LKxXg"
         extensions = extensions + 1 if extension else 0
         size = header.size if extension else _size(header, extended)
-        if size < 0 or header.issparse():
-            raise _damaged("an entry is sparse, or its size is out of range")
+        if size < 0:
+            raise _damaged("an entry's size is malformed")
+        if header.type == tarfile.GNUTYPE_SPARSE:
+            raise _damaged("an entry is sparse; pack it without `--sparse`")
         if extensions > _EXTENSIONS or (extension and size > _EXTENSION_BYTES):
             raise _damaged(
                 f"an entry may have {_EXTENSIONS} extended headers of {_EXTENSION_BYTES} bytes"

@@ -141,6 +141,9 @@ async def members(pieces: AsyncIterable[bytes], form: str) -> AsyncIterator[Memb
             extended[b"path"] = (await stream.read(size)).partition(b"\0")[0]
         elif header.type in b"xX":
             extended |= _records(await stream.read(size))
+        elif header.type == tarfile.XGLTYPE:
+            if _records(await stream.read(size)).keys() & {b"path", b"size"}:
+                raise _damaged("a global header gives all entries one name or size")
         elif not extension:
             name = extended.get(b"path", b"").decode(errors="surrogateescape") or header.name
             plain = header.isreg() and not any(key.startswith(b"GNU.sparse") for key in extended)

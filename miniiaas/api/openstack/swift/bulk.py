@@ -40,13 +40,15 @@ def _line(status: int) -> str:
     return f"{status} {HTTPStatus(status).phrase}"
 
 
+def _reportable(error: Exception) -> bool:
+    """A full disk too: its usual answer says that nothing was changed."""
+    return isinstance(error, CloudError) or is_disk_full(error)
+
+
 def _outcome(error: Exception) -> tuple[int, str]:
-    """A full disk goes into the report too: its usual answer says that nothing was changed."""
     if isinstance(error, CloudError):
         return status_of(error), error.message
-    if is_disk_full(error):
-        return _FULL, "The cloud's disk is full."
-    raise error
+    return _FULL, "The cloud's disk is full."
 
 
 @dataclass(slots=True)
@@ -121,6 +123,8 @@ async def delete(call: Call, project_id: str) -> web.Response:
         except NotFoundError:
             report.counts["Number Not Found"] += 1
         except Exception as error:
+            if not _reportable(error):
+                raise
             report.fail(path, error)
 
     for start in range(0, len(lines), _AT_ONCE):  # they reach the writer in order
@@ -174,8 +178,8 @@ async def extract(call: Call, project_id: str, base: str) -> web.Response:
                     raise
         if not (report.errors or report.counts["Number Files Created"]):
             raise invalid("The archive holds no files.")
-    except UnauthenticatedError:
-        raise
     except Exception as error:
+        if isinstance(error, UnauthenticatedError) or not _reportable(error):
+            raise
         report.status, report.message = _outcome(error)
     return report.render(call)

@@ -19,6 +19,7 @@ CONTAINER_NAME_BYTES = 256
 OBJECT_NAME_BYTES = 1024
 BLOB_BYTES = 2**40  # of one object or image
 SEGMENTS = 10_000  # of one large object
+UPLOADS = 1000  # in parts, that one user has unfinished in one project
 MANIFEST_BYTES = 8 * 1024 * 1024
 BULK_DELETES = 10_000
 ARCHIVE_FILES = 100_000

@@ -1,11 +1,11 @@
-"""Which blobs are in use: those of objects, images and servers, and the parts of joined ones."""
+"""Which blobs are in use: by objects, images, servers and uploads, or as parts of joined ones."""
 
 from collections.abc import Iterable
 
 from storage.blobs import JOINED, Blob
 from storage.database import Tx
 
-_HOLDERS = [(table, "blob_id") for table in ("objects", "images", "servers")]
+_HOLDERS = [(table, "blob_id") for table in ("objects", "images", "servers", "upload_parts")]
 _HOLDERS.append(("blob_parts", "part_id"))
 _HELD = " UNION ALL ".join(f"SELECT 1 FROM {table} WHERE {id} = :id" for table, id in _HOLDERS)
 

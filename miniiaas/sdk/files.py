@@ -16,6 +16,7 @@ from typing import IO
 
 # What goes wrong for one name, as opposed to a full disk, which goes wrong for all.
 NAME_TROUBLE = (errno.EEXIST, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EILSEQ)
+SMALL = 64 * 1024  # such a file is moved in one piece
 
 
 def unfit(names: Iterable[str]) -> dict[str, str]:
@@ -58,6 +59,16 @@ def reading(path: Path) -> Iterator[tuple[IO[bytes], int | None]]:
         yield file, found.st_size if stat.S_ISREG(found.st_mode) and found.st_size else None
 
 
+def read_small(paths: Iterable[Path]) -> list[bytes | Path]:
+    """Each file's content if it is small, and else its path."""
+    found: list[bytes | Path] = []
+    for path in paths:
+        with path.open("rb") as file:
+            content = file.read(SMALL + 1)
+        found.append(content if len(content) <= SMALL else path)
+    return found
+
+
 class Folder:
     def __init__(self, root: Path, *, overwrite: bool) -> None:
         self._root, self._overwrite = root, overwrite
@@ -91,6 +102,11 @@ class Folder:
             finally:
                 with suppress(FileNotFoundError):
                     os.unlink(partial, dir_fd=parent)
+
+    def write(self, parts: list[str], content: bytes) -> None:
+        with self.writing(parts) as (file, keep):
+            file.write(content)
+            keep()
 
     def _descend(self, stack: ExitStack, folders: list[str]) -> int:
         """By descriptor, so that no link is followed even if one appears meanwhile."""

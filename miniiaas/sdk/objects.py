@@ -13,6 +13,7 @@ from collections.abc import (
 from contextlib import aclosing
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
 from miniiaas.sdk import files, lookup, streams
 from miniiaas.sdk.errors import InvalidError, NotFoundError, SkippedError
@@ -21,12 +22,14 @@ from miniiaas.sdk.session import Area, Scope, Session
 from miniiaas.sdk.streams import Meter, Progress, Source, StrPath, Target, Upload, off_loop
 from miniiaas.sdk.wire import Json, path, present, record
 
+T = TypeVar("T")
+
 _ACCOUNT = "/v1/AUTH_{}"
 _CONTAINER = _ACCOUNT + "/{}"
 _OBJECT = _CONTAINER + "/{}"
 _META = "x-object-meta-"
 _PAGE = 1000
-_AT_ONCE = 8
+_AT_ONCE = 16
 
 
 class Containers(Area):
@@ -110,21 +113,8 @@ class Objects(Area):
         scope = await lookup.project_scope(self._session, project)
         target = path(_OBJECT, scope.id, container, name)
         headers = await _head(self._session, scope, target, "object", f"{container}/{name}")
-        return Object(
-            container=container,
-            name=name,
-            size=int(headers["Content-Length"]),
-            sha256=headers["X-Object-Sha256"],
-            content_type=headers["Content-Type"],
-            owner=headers["X-Object-Owner"],
-            modified_at=datetime.fromtimestamp(float(headers["X-Timestamp"]), UTC),
-            tlp=headers.get("X-Object-Tlp"),
-            metadata={
-                key.lower().removeprefix(_META): value
-                for key, value in headers.items()
-                if key.lower().startswith(_META)
-            },
-        )
+        size, content_type = int(headers["Content-Length"]), headers["Content-Type"]
+        return _described(container, name, size, content_type, headers)
 
     async def delete(self, container: str, name: str, *, project: str | None = None) -> None:
         scope = await lookup.project_scope(self._session, project)
@@ -201,11 +191,16 @@ class Objects(Area):
         sizes, skipped = await off_loop(files.survey, Path(folder))
         meter, stored = Meter(progress, sum(sizes.values())), {}
 
-        async def send(name: str) -> None:
-            async with streams.uploading(Path(folder, name), meter) as upload:
+        async def send(name: str, source: Source) -> None:
+            async with streams.uploading(source, meter) as upload:
                 stored[name] = await self._put(scope, container, prefix + name, upload, headers)
 
-        await _each(sizes, send)
+        async def send_some(names: Sequence[str]) -> None:
+            sources = await off_loop(files.read_small, [Path(folder, name) for name in names])
+            for name, source in zip(names, sources, strict=True):
+                await send(name, source)
+
+        await _each(_batches(sizes), send_some)
         _report(skipped, len(stored))
         return [stored[name] for name in sorted(stored)]
 
@@ -238,7 +233,8 @@ class Objects(Area):
         async def fetch(name: str) -> None:
             try:
                 pieces = content(self._session, scope, container, name, meter)
-                await streams.save_in(into, name.split("/"), pieces)
+                small = found[name].size <= files.SMALL
+                await streams.save_in(into, name.split("/"), pieces, small=small)
             except OSError as error:
                 if error.errno not in files.NAME_TROUBLE:
                     raise
@@ -253,8 +249,37 @@ class Objects(Area):
     ) -> Object:
         target = path(_OBJECT, scope.id, container, name)
         async with await self._session.send(scope, "PUT", target, upload, headers) as response:
-            upload.verify(response.headers.get("X-Object-Sha256"))
-        return await self.get(container, name, project=scope.id)
+            said = response.headers
+        upload.verify(said.get("X-Object-Sha256"))
+        return _described(container, name, upload.sent, said["X-Object-Content-Type"], said)
+
+
+def _described(
+    container: str, name: str, size: int, content_type: str, headers: Mapping[str, str]
+) -> Object:
+    return Object(
+        container=container,
+        name=name,
+        size=size,
+        sha256=headers.get("X-Object-Sha256", ""),  # a dynamic large object has none
+        content_type=content_type,
+        owner=headers["X-Object-Owner"],
+        modified_at=datetime.fromtimestamp(float(headers["X-Timestamp"]), UTC),
+        tlp=headers.get("X-Object-Tlp"),
+        metadata={
+            key.lower().removeprefix(_META): value
+            for key, value in headers.items()
+            if key.lower().startswith(_META)
+        },
+    )
+
+
+def _batches(sizes: Mapping[str, int]) -> Sequence[Sequence[str]]:
+    """Small files are read several at a time, if there are enough to keep every connection busy."""
+    small = [name for name, size in sizes.items() if size <= files.SMALL]
+    step = max(1, min(16, len(small) // _AT_ONCE))
+    large = [[name] for name, size in sizes.items() if size > files.SMALL]
+    return large + [small[start : start + step] for start in range(0, len(small), step)]
 
 
 def _labelled(tlp: str | None) -> dict[str, str]:
@@ -265,8 +290,12 @@ async def content(
     session: Session, scope: Scope, container: str, name: str, meter: Meter
 ) -> AsyncGenerator[bytes, None]:
     response = await session.send(scope, "GET", path(_OBJECT, scope.id, container, name))
-    sha256 = response.headers.get("X-Object-Sha256")
-    async with aclosing(streams.verified(session.wire, response, sha256, meter)) as pieces:
+    if "X-Object-Manifest" in response.headers:  # it has no hash of its own, only a length
+        pieces = streams.arriving(session.wire, response, meter)
+    else:
+        sha256 = response.headers.get("X-Object-Sha256")
+        pieces = streams.verified(session.wire, response, sha256, meter)
+    async with aclosing(pieces):
         async for piece in pieces:
             yield piece
 
@@ -297,13 +326,13 @@ async def _listing(
         marker = page[-1]["name"]
 
 
-async def _each(names: Iterable[str], move: Callable[[str], Awaitable[None]]) -> None:
+async def _each(things: Iterable[T], move: Callable[[T], Awaitable[None]]) -> None:
     """A few at a time. The first error stops the rest, and is raised as itself."""
-    waiting = iter(names)
+    waiting = iter(things)
 
     async def work() -> None:
-        for name in waiting:
-            await move(name)
+        for thing in waiting:
+            await move(thing)
 
     try:
         async with asyncio.TaskGroup() as group:

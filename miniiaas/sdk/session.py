@@ -72,7 +72,7 @@ class Session:
                 name: value if isinstance(value, str) else (await self._token(login, value)).secret
                 for name, value in wanted.items()
             }
-            return await self.wire.send(method, target, sent, body)
+            return await self.wire.send(method, target, sent, upload.body() if upload else body)
 
         return await self._retrying(attempt, upload)
 

@@ -54,7 +54,21 @@ class Upload:
         self._hash = hashlib.sha256()
         self.headers = {} if size is None else {"Content-Length": str(size)}
         self.started = False
+        self.sent = 0
         self.failure: Exception | None = None
+
+    def body(self) -> "bytes | Upload":
+        """A few bytes go with the request. Any more wait until the cloud has admitted it."""
+        if not isinstance(self._source, bytes) or len(self._source) > files.SMALL:
+            return self
+        if not self.sent:
+            self._count(self._source)
+        return self._source
+
+    def _count(self, piece: bytes) -> None:
+        self._hash.update(piece)
+        self._meter.add(len(piece))
+        self.sent += len(piece)
 
     def verify(self, stored: str | None) -> None:
         if stored != self._hash.hexdigest():
@@ -66,8 +80,7 @@ class Upload:
         self.started = True
         try:
             async for piece in self._pieces():
-                self._hash.update(piece)
-                self._meter.add(len(piece))
+                self._count(piece)
                 yield piece
         except Exception as error:
             self.failure = error
@@ -145,12 +158,25 @@ async def save(pieces: AsyncGenerator[bytes, None], target: Target, *, overwrite
 
 
 async def save_in(
-    folder: files.Folder, parts: list[str], pieces: AsyncGenerator[bytes, None]
+    folder: files.Folder,
+    parts: list[str],
+    pieces: AsyncGenerator[bytes, None],
+    *,
+    small: bool = False,
 ) -> None:
-    with ExitStack() as stack:
-        file, keep = await off_loop(stack.enter_context, folder.writing(parts))
-        await _pour(pieces, file)
-        await off_loop(keep)
+    """What is expected to be `small`, and is, takes one trip to a thread."""
+    begun = b""
+    async with aclosing(pieces):
+        while small and len(begun) <= files.SMALL:
+            if (piece := await anext(pieces, None)) is None:
+                await off_loop(folder.write, parts, begun)
+                return
+            begun += piece
+        with ExitStack() as stack:
+            file, keep = await off_loop(stack.enter_context, folder.writing(parts))
+            await off_loop(file.write, begun)
+            await _pour(pieces, file)
+            await off_loop(keep)
 
 
 async def _pour(pieces: AsyncGenerator[bytes, None], file: IO[bytes]) -> None:

@@ -87,7 +87,7 @@ class Wire:
         method: str,
         target: str,
         headers: Mapping[str, str],
-        body: Json | list[Json] | AsyncIterable[bytes] | None = None,
+        body: Json | list[Json] | bytes | AsyncIterable[bytes] | None = None,
     ) -> Response:
         """A successful answer, with its body unread. A stream is sent only once it is admitted."""
         data: object = body

@@ -12,8 +12,9 @@ from storage.keys import Keys
 Document = dict[str, Any]  # with no fractions in it: times are text
 
 
-def timestamp(seconds: float, form: str = "%Y-%m-%dT%H:%M:%S.%fZ") -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime(form)
+def timestamp(seconds: float, form: str | None = None) -> str:
+    moment = datetime.fromtimestamp(seconds, UTC)
+    return moment.strftime(form) if form else moment.isoformat("T", "microseconds")[:-6] + "Z"
 
 
 def canonical(value: object) -> bytes:

@@ -13,7 +13,7 @@ from services.objects import naming, slots, visits
 from services.operation import Op, new_id, reads, writes
 from sid import operations
 from sid.facts import Project
-from storage import objects
+from storage import objects, uploads
 from storage.objects import ACCOUNTS, CONTAINERS, Account, Container, Entry, Totals, Window
 
 _QUOTAS = ("quota-bytes", "quota-count")  # in a container's metadata
@@ -187,6 +187,7 @@ def delete(op: Op, project_id: str, name: str) -> None:
             "There was a conflict when trying to complete your request. "
             "The container still holds objects; delete them first.",
         )
+    op.release(*uploads.discard(op.tx, uploads.UPLOADS.find(op.tx, container_id=container.id)))
     CONTAINERS.delete(op.tx, id=container.id)
 
 

@@ -5,31 +5,22 @@ Each segment is authorized whenever the whole is read or copied, and lends the w
 """
 
 import hashlib
-from collections.abc import Callable, Coroutine, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from functools import cache
 
 from msgspec.structs import replace
 
 from services import labelling, limits, resources
-from services.errors import ConflictError, NotFoundError, TooLargeError, invalid
-from services.objects import slots
+from services.errors import ConflictError, NotFoundError, invalid
+from services.objects import joins, slots
 from services.objects.slots import Place
-from services.operation import Context, Op
-from sid.facts import READER
+from services.operation import Op
 from sid.labels import rank
-from storage import objects, references
+from storage import objects
 from storage.blobs import JOINED, Blob
-from storage.errors import KeyDestroyedError
 from storage.labels import Label
 from storage.objects import MANIFESTS, OBJECTS, Object, Segment
-
-P = ParamSpec("P")
-T = TypeVar("T")
-
-_ATTEMPTS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,16 +36,15 @@ class Claim:
 @dataclass(frozen=True, slots=True)
 class Whole:
     object: Object  # as it is answered: with the size and the labels of all its segments
-    project_id: str
     segments: list[tuple[Place, Object]]
+
+    @property
+    def blobs(self) -> list[Blob]:
+        return [segment.blob for _, segment in self.segments]
 
 
 def _broken(message: str) -> ConflictError:
     return ConflictError("bad_segment", message)
-
-
-def _too_many() -> TooLargeError:
-    return TooLargeError("too_large", f"A large object has at most {limits.SEGMENTS} segments.")
 
 
 def _places(op: Op, project_id: str, action: str) -> Callable[[str], Place | None]:
@@ -113,9 +103,7 @@ def whole(op: Op, project_id: str, manifest: Object, action: str = "object.downl
             if one is None or one[1].is_large or one[1].blob.sha256 != entry.sha256:
                 raise _broken(f"Segment {number} of this large object was deleted or changed.")
             segments.append(one)
-    return Whole(
-        replace(manifest, labels=_stacked(manifest.labels, segments)), project_id, segments
-    )
+    return Whole(replace(manifest, labels=_stacked(manifest.labels, segments)), segments)
 
 
 def prefixed(op: Op, project_id: str, path: str, action: str) -> list[tuple[Place, Object]]:
@@ -124,7 +112,7 @@ def prefixed(op: Op, project_id: str, path: str, action: str) -> list[tuple[Plac
         return []
     found = objects.with_prefix(op.tx, place.container, prefix, limits.SEGMENTS + 1)
     if len(found) > limits.SEGMENTS:
-        raise _too_many()
+        raise joins.too_many()
     if any(one.segments_etag for one in found):
         raise _broken("A static large object cannot be a segment of another.")
     return [(place, one) for one in found]
@@ -149,7 +137,7 @@ def checked(op: Op, place: Place, name: str, claims: Sequence[Claim]) -> list[tu
     if not claims:
         raise invalid("A manifest must list at least one segment.")
     if len(claims) > limits.SEGMENTS:
-        raise _too_many()
+        raise joins.too_many()
     segments = []
     for claim, one in zip(
         claims, _named(op, place.project.id, claims, "object.download"), strict=True
@@ -172,36 +160,23 @@ def static(
     op: Op, project_id: str, segments: list[tuple[Place, Object]]
 ) -> tuple[Blob, str, list[Segment]]:
     """What a static manifest of these stores: a blob that describes them, an etag, and a list."""
-    _require_digests(op, project_id, [segments])
+    (digests,) = joins.digests(op, project_id, [[one.blob for _, one in segments]])
     size = sum(one.blob.size for _, one in segments)
     listed = [
         Segment(place.container.name, one.name, one.blob.size, one.blob.md5, one.blob.sha256)
         for place, one in segments
     ]
-    return _described(size, *_digests(op, segments)), _etag(segments), listed
+    return _described(size, *digests), _etag(segments), listed
 
 
-def content(op: Op, project_id: str, segments: Sequence[tuple[Place, Object]]) -> Blob:
-    """A blob to read them through, which nothing keeps."""
-    blobs = op.cloud.blobs
-    parts = [part for _, one in segments for part in blobs.parts(project_id, one.blob)]
-    if len(parts) > limits.SEGMENTS:
-        raise _too_many()
-    return blobs.join(project_id, parts)
-
-
-def flattened(op: Op, wholes: Sequence[Whole]) -> list[Object]:
+def flattened(op: Op, project_id: str, wholes: Sequence[Whole]) -> list[Object]:
     """Each as one ordinary object that needs its segments no more. No bytes move."""
-    if wholes:
-        unhashed = [one.segments for one in wholes if not one.object.blob.sha256]
-        _require_digests(op, wholes[0].project_id, unhashed)
-    flat = []
+    unhashed = [one.blobs for one in wholes if not one.object.blob.sha256]
+    found, flat = iter(joins.digests(op, project_id, unhashed)), []
     for one in wholes:
-        known, blob = one.object.blob, content(op, one.project_id, one.segments)
-        md5, sha256 = (known.md5, known.sha256) if known.sha256 else _digests(op, one.segments)
-        parts = op.cloud.blobs.parts(one.project_id, blob)
-        references.keep_parts(op.tx, blob, (part.id for part in parts))
-        blob = replace(blob, md5=md5, sha256=sha256)
+        known = one.object.blob
+        digests = (known.md5, known.sha256) if known.sha256 else next(found)
+        blob = joins.kept(op, project_id, one.blobs, *digests)
         flat.append(replace(one.object, segment_prefix=None, segments_etag=None, blob=blob))
     return flat
 
@@ -230,48 +205,3 @@ def spread_label(
         if tightens or (segment.labels == before and (owning or relaxing)):
             labels = labelling.changed(op, where.project, segment.labels, label, owning)
             OBJECTS.put(op.tx, replace(segment, labels=labels))
-
-
-# The hashes of a whole take reading all of it, which no transaction may wait for. So an operation
-# that lacks them is undone, and is run again when they are known.
-
-
-class _UnhashedError(Exception):
-    def __init__(self, project_id: str, blobs: dict[tuple[str, ...], Blob]) -> None:
-        self.project_id, self.blobs = project_id, blobs
-
-
-def _key(segments: Sequence[tuple[Place, Object]]) -> tuple[str, ...]:
-    return tuple(segment.blob.sha256 for _, segment in segments)
-
-
-def _digests(op: Op, segments: Sequence[tuple[Place, Object]]) -> tuple[str, str]:
-    return ("", "") if op.rehearsal else op.context.digests[_key(segments)]
-
-
-def _require_digests(op: Op, project_id: str, wholes: list[list[tuple[Place, Object]]]) -> None:
-    lacking = {_key(one): one for one in wholes if _key(one) not in op.context.digests}
-    if lacking and not op.rehearsal:
-        blobs = {key: content(op, project_id, segments) for key, segments in lacking.items()}
-        if any(blob.size > limits.BLOB_BYTES for blob in blobs.values()):
-            raise TooLargeError("too_large", f"An object holds at most {limits.BLOB_BYTES} bytes.")
-        raise _UnhashedError(project_id, blobs)
-
-
-def hashing(
-    operation: Callable[Concatenate[Context, P], Coroutine[Any, Any, T]],
-) -> Callable[Concatenate[Context, P], Coroutine[Any, Any, T]]:
-    @wraps(operation)
-    async def perform(context: Context, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        for _ in range(_ATTEMPTS):
-            try:
-                return await operation(context, *args, **kwargs)
-            except _UnhashedError as lack:
-                async with context.cloud.leases.hold(context.session, READER):
-                    for key, blob in lack.blobs.items():
-                        with suppress(FileNotFoundError, KeyDestroyedError):  # changed meanwhile
-                            found = await context.cloud.blobs.digests(lack.project_id, blob)
-                            context.digests[key] = found
-        raise _broken("The segments keep changing, or one of them is lost.")
-
-    return perform

@@ -11,7 +11,7 @@ from services.audit.trail import subject_of
 from services.errors import ChecksumError, PreconditionError, invalid, unsupported
 from services.identity import facts
 from services.labelling import Wanted
-from services.objects import containers, large, naming, slots
+from services.objects import containers, joins, large, naming, slots
 from services.objects.slots import Address as Address
 from services.objects.slots import Place
 from services.operation import Context, Op, Work, downloads, new_id, reads, writes
@@ -45,6 +45,11 @@ class Expected:
     size: int | None = None
     digests: Mapping[str, str] = field(default_factory=dict)  # by the names md5 and sha256
     new: bool = False  # it must not replace anything
+
+    def check(self, md5: str, sha256: str) -> None:
+        for name, digest in {"md5": md5, "sha256": sha256}.items():
+            if self.digests.get(name, digest).lower() != digest:
+                raise ChecksumError("checksum", f"The content does not have the {name} given.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,13 +97,16 @@ def check_upload(op: Op, address: Address, expected: Expected) -> None:
     _room(op, address, expected)
 
 
-@reads("object.create", brief=True)
-def admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
+def check_new(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
+    """Returns the bytes that the quotas leave for it."""
     place, _, room = _room(op, address, expected)
     naming.checked(description.metadata)
     labelling.changed(op, place.project, [], description.label)
     _check_prefix(op, place, description)
     return room
+
+
+admit = reads("object.create", brief=True)(check_new)
 
 
 def _check_prefix(op: Op, place: Place, description: Description) -> None:
@@ -107,7 +115,7 @@ def _check_prefix(op: Op, place: Place, description: Description) -> None:
         large.prefixed(op, place.project.id, description.segment_prefix, "object.download")
 
 
-def _put(
+def put(
     op: Op,
     address: Address,
     description: Description,
@@ -118,9 +126,7 @@ def _put(
 ) -> ObjectView:
     weight = 0 if segments else blob.size
     place, present, _ = _room(op, address, Expected(weight, new=expected.new))
-    for name, digest in expected.digests.items():
-        if digest.lower() != ((name == "md5" and segments_etag) or getattr(blob, name)):
-            raise ChecksumError("checksum", f"The content does not have the {name} given.")
+    expected.check(segments_etag or blob.md5, blob.sha256)
     _check_prefix(op, place, description)
     source = description.source
     inherited = source.labels if source else []
@@ -153,10 +159,10 @@ def _put(
     return _view(op, place, new)
 
 
-_store = writes("object.create")(_put)
+_store = writes("object.create")(put)
 
 
-@large.hashing
+@joins.hashing
 @writes("object.create")
 def assemble(
     op: Op,
@@ -168,10 +174,10 @@ def assemble(
     """A static large object, of segments that are already there."""
     place, _, _ = _room(op, address, Expected(new=expected.new))
     stored = large.static(op, address.project_id, large.checked(op, place, address.name, claims))
-    return _put(op, address, description, expected, *stored)
+    return put(op, address, description, expected, *stored)
 
 
-@large.hashing
+@joins.hashing
 @writes("object.create")
 def copy(
     op: Op,
@@ -199,7 +205,7 @@ def copy(
     target, _, _ = _room(op, destination, Expected(new=expected.new))
     op.require(labelling.copyable(op, target.project, (whole.object if whole else found).labels))
     if whole:
-        (found,) = large.flattened(op, [whole])
+        (found,) = large.flattened(op, source.project_id, [whole])
         large.record_reading(op, whole)
     description = Description(
         changes.content_type or found.content_type,
@@ -216,9 +222,9 @@ def copy(
         listed = MANIFESTS.one(op.tx, found.id).segments
         claims = [large.Claim(one.container, one.name, one.size, one.md5) for one in listed]
         large.checked(op, target, destination.name, claims)
-        return found, _put(op, destination, description, expected, found.blob, found.etag, listed)
+        return found, put(op, destination, description, expected, found.blob, found.etag, listed)
     blob = op.cloud.blobs.share(found.blob, source.project_id, destination.project_id)
-    return found, _put(op, destination, description, expected, blob)
+    return found, put(op, destination, description, expected, blob)
 
 
 def _two_kinds() -> Exception:
@@ -269,7 +275,7 @@ def _download(
         return view, address.project_id, found.blob
     op.details |= slots.facts_of(whole.object)
     large.record_reading(op, whole)
-    return view, address.project_id, large.content(op, address.project_id, whole.segments)
+    return view, address.project_id, joins.readable(op, address.project_id, whole.blobs)
 
 
 @writes("object.update")

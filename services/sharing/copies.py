@@ -14,7 +14,7 @@ from services.audit.trail import subject_of
 from services.errors import CloudError, ConflictError, TooLargeError, missing, refusal
 from services.identity.sessions import Session
 from services.images import images
-from services.objects import containers, large, naming, slots
+from services.objects import containers, joins, large, naming, slots
 from services.operation import Context, Op, new_id, reads, writes
 from services.sharing import environments
 from services.sharing.environments import Environment
@@ -72,7 +72,7 @@ def try_out(op: Op, source: Session, what: What) -> Copy:
     return Copy(items=plan.items)
 
 
-@large.hashing
+@joins.hashing
 @writes("copy.create")
 def create(op: Op, source: Session, what: What) -> Copy:
     ends, plan = _prepare(op, source, what)
@@ -156,7 +156,7 @@ def _plan_objects(ends: Ends, what: Objects) -> Plan:
             into = containers.add(op, target, name, {} if what.name else source.metadata)
             op.record(op.subject, "container.create", {"container": name}, container_id=into.id)
         joined = [wholes[one.id] for one in chosen if one.is_large]
-        flat = {one.id: one for one in large.flattened(op, joined)}
+        flat = {one.id: one for one in large.flattened(op, origin.id, joined)}
         for whole in joined:
             large.record_reading(ends.source, whole)
         new = []

@@ -19,7 +19,7 @@ from services.identity import facts
 from services.jobs import Plan
 from services.operation import Work, work
 from services.sharing import proposals
-from storage import objects, sids
+from storage import objects, sids, uploads
 from storage.compute import IMAGES, SERVERS
 from storage.database import Tx
 from storage.identity import DOMAINS, GRANTS, PROJECTS, Domain, Project
@@ -121,6 +121,8 @@ async def _delete_rows(cloud: Cloud, job: Job) -> None:
 
 def _delete_some(tx: Tx, project_id: str) -> list[str]:
     """Returns the blobs that it let go of; when there are none left, the project is gone."""
+    if staged := uploads.discard(tx, uploads.UPLOADS.find(tx, project_id=project_id)):
+        return [blob.id for blob in staged]
     for container in CONTAINERS.find(tx, project_id=project_id):
         if batch := objects.with_prefix(tx, container, "", _ROWS_AT_ONCE):
             objects.change_objects(tx, container, remove=batch)

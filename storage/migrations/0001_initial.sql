@@ -277,6 +277,31 @@ CREATE INDEX objects_expiry ON objects (expires_at) WHERE expires_at IS NOT NULL
 
 CREATE TABLE manifests (object_id TEXT PRIMARY KEY, segments TEXT NOT NULL);
 
+CREATE TABLE uploads (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL,
+    container_id TEXT NOT NULL REFERENCES containers,
+    name TEXT NOT NULL,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    description TEXT NOT NULL -- JSON
+);
+CREATE INDEX uploads_project ON uploads (project_id, owner_id);
+CREATE INDEX uploads_container ON uploads (container_id, name);
+
+CREATE TABLE upload_parts (
+    upload_id TEXT NOT NULL REFERENCES uploads ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    modified_at DOUBLE PRECISION NOT NULL,
+    blob_id TEXT NOT NULL,
+    blob_key BLOB NOT NULL,
+    blob_size BIGINT NOT NULL,
+    blob_md5 TEXT NOT NULL,
+    blob_sha256 TEXT NOT NULL,
+    PRIMARY KEY (upload_id, name)
+);
+CREATE INDEX upload_parts_blob ON upload_parts (blob_id);
+
 CREATE TABLE blob_parts (
     blob_id TEXT NOT NULL,
     part_id TEXT NOT NULL,

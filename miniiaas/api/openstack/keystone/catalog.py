@@ -1,8 +1,11 @@
 """How clients find their way: health, versions, and the fixed catalog of this one process."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
+import msgspec
 from aiohttp import web
+from msgspec import Raw
 
 from miniiaas.api.call import Call, respond
 from miniiaas.api.openstack.keystone import views
@@ -24,14 +27,19 @@ _SERVICES = {
 }
 
 
-def catalog(call: Call, session: Session) -> list[Json]:
+def catalog(call: Call, session: Session) -> Raw:
+    return _catalog(call.base_url, session.project.id if session.project else None)
+
+
+@lru_cache(maxsize=1024)
+def _catalog(base_url: str, project_id: str | None) -> Raw:
+    """Already JSON: it is most of every token's answer."""
     entries = []
     for kind, (name, path) in _SERVICES.items():
-        if session.project is None and "{" in path:
-            continue
-        url = call.base_url + path.format(project_id=session.project and session.project.id)
-        entries.append({"id": name, "name": name, "type": kind, "endpoints": _ways(name, url)})
-    return entries
+        if project_id or "{" not in path:
+            url = base_url + path.format(project_id=project_id)
+            entries.append({"id": name, "name": name, "type": kind, "endpoints": _ways(name, url)})
+    return Raw(msgspec.json.encode(entries))
 
 
 def _ways(name: str, url: str) -> list[Json]:

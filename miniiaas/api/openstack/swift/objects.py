@@ -45,6 +45,16 @@ def _identifying(view: ObjectView) -> dict[str, str]:
     return answer
 
 
+def _stored(view: ObjectView) -> dict[str, str]:
+    """Enough to spare its uploader a HEAD."""
+    return {
+        **headers.metadata_headers("object", view.object.metadata),
+        **_identifying(view),
+        "X-Object-Content-Type": view.object.content_type,
+        "X-Timestamp": headers.x_timestamp(view.object.modified_at),
+    }
+
+
 def _describing(call: Call, view: ObjectView) -> dict[str, str]:
     found = view.object
     answer = {
@@ -114,12 +124,12 @@ async def _copy(call: Call, source: Address, destination: Address) -> web.Respon
         fresh=fresh,
         manifest=_manifest_asked(call, "get"),
     )
-    origin = headers.metadata_headers("object", view.object.metadata) | {
+    origin = {
         "X-Copied-From": quote(f"{source.container}/{source.name}"),
         "X-Copied-From-Last-Modified": http_date(original.modified_at),
         "X-Copied-From-Account": quote(f"AUTH_{source.project_id}"),
     }
-    return headers.done(201, _identifying(view) | origin)
+    return headers.done(201, _stored(view) | origin)
 
 
 @routes.add("GET", OBJECT, "object.download")
@@ -185,7 +195,7 @@ async def upload(call: Call, project_id: str, container: str, name: str) -> web.
         raise invalid("A static large object is made with `multipart-manifest=put`.")
     else:
         view = await objects.upload(call.context, address, description, expected, call.pieces())
-    return headers.done(201, _identifying(view))
+    return headers.done(201, _stored(view))
 
 
 @routes.add("COPY", OBJECT, "object.create")

@@ -1,0 +1,1 @@
+"""What `tools/bench` is made of. `docs/performance.md` has the method."""

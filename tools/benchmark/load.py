@@ -1,0 +1,79 @@
+"""The load generators: wrk for many small requests, and curl for one large one."""
+
+import hashlib
+import mmap
+import os
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmark.account import MIB, blocks
+from benchmark.client import CONNECTIONS, Client, check
+from benchmark.report import Sample
+from benchmark.servers import environment, execute
+
+_SCRIPT = Path(__file__).with_name("wrk.lua")
+
+
+def wrk(client: Client, path: str, seconds: int, kind: str, *arguments: object) -> Sample:
+    """Requests a second. `wrk.lua` has the kinds and their arguments."""
+    url = client.url + path
+    options = ["-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout=60s", f"-s{_SCRIPT}"]
+    if client.token:
+        options += ["-H", f"X-Auth-Token: {client.token}"]
+    output = execute("wrk", *options, url, "--", kind, *arguments)
+    check("\nresult\t" in output, f"wrk did not run its script: {output}")
+    requests, microseconds, failures, wrong = output.partition("\nresult\t")[2].split("\t")
+    check(not wrong.strip(), f"{url} gave a wrong answer: {wrong}")
+    check(failures == "0", f"{failures} requests to {url} got no answer")
+    check(int(requests), f"{url} answered nothing in {seconds} s")
+    return Sample(int(requests) / int(microseconds) * 1e6, int(requests))
+
+
+@dataclass(frozen=True)
+class Payload:
+    """A large object in a file in memory, which curl sends from and receives into."""
+
+    descriptor: int
+    content: mmap.mmap
+    md5: str
+
+    def put(self, store: Client, path: str) -> Sample:
+        """Bytes a second."""
+        source = f"/proc/{os.getpid()}/fd/{self.descriptor}"
+        return self._curl(store, path, 201, subprocess.DEVNULL, "-T", source, "-H", "Expect:")
+
+    def get(self, store: Client, path: str) -> Sample:
+        """Bytes a second. The file is blanked and not cut, so curl has no pages to allocate."""
+        size = len(self.content)
+        for start in range(0, size, MIB):
+            self.content[start : start + MIB] = bytes(min(MIB, size - start))
+        os.lseek(self.descriptor, 0, os.SEEK_SET)
+        sample = self._curl(store, path, 200, self.descriptor)
+        self.content.seek(0)
+        same = all(self.content.read(MIB) == block for block in blocks(size))
+        whole = os.lseek(self.descriptor, 0, os.SEEK_CUR) == size
+        check(same and whole, f"{store.url}{path} came back changed")
+        return sample
+
+    def _curl(self, store: Client, path: str, status: int, output: int, *options: str) -> Sample:
+        command = ["curl", "-q", "-sS", "-m300", "-H", f"X-Auth-Token: {store.token}", *options]
+        command += ["-w", "%{stderr}%{http_code} %header{etag} %{time_total}", store.url + path]
+        done = subprocess.run(
+            command, env=environment(LC_ALL="C"), stdout=output, stderr=subprocess.PIPE, text=True
+        )
+        answer, _, seconds = done.stderr.rpartition(" ")
+        check(answer == f"{status} {self.md5}", f"{store.url}{path} was answered {done.stderr}")
+        return Sample(len(self.content) / float(seconds))
+
+
+@contextmanager
+def payload(size: int) -> Iterator[Payload]:
+    with os.fdopen(os.memfd_create("payload"), "wb") as file:
+        file.writelines(blocks(size))
+        file.flush()
+        with mmap.mmap(file.fileno(), size) as content:
+            digest = hashlib.md5(content, usedforsecurity=False).hexdigest()
+            yield Payload(file.fileno(), content, digest)

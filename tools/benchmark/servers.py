@@ -25,6 +25,7 @@ def environment(**more: str) -> dict[str, str]:
         for name, value in os.environ.items()
         if not name.startswith(("MINIIAAS_", "OS_", "ST_")) and not name.lower().endswith("_proxy")
     }
+    kept.pop("PYTHONDONTWRITEBYTECODE", None)  # or each start would time the compiler
     return kept | {"PYTHONPATH": str(ROOT), "PYTHONSAFEPATH": "1"} | more
 
 

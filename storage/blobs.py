@@ -89,9 +89,12 @@ class Blobs:
             await _all(working)
             return upload.blob
         except BaseException:
-            ending = asyncio.gather(*working, return_exceptions=True)
-            ending.add_done_callback(lambda _: self._threads.submit(upload.file.abandon))
+            await asyncio.shield(self._abandon(upload.file, working))
             raise
+
+    async def _abandon(self, file: Writer, working: list[Awaitable[Any]]) -> None:
+        await asyncio.gather(*working, return_exceptions=True)
+        await self._in_thread(file.abandon)
 
     async def open(self, holder: str, blob: Blob) -> "Reader":
         """Raises FileNotFoundError if the blob was collected after its row was read."""

@@ -4,6 +4,7 @@ An upload is its owner's alone, and each step needs what creating the object nee
 """
 
 from collections.abc import AsyncIterable, Callable, Sequence
+from dataclasses import replace
 
 import msgspec
 
@@ -127,7 +128,7 @@ def complete(
     whole = joins.kept(op, address.project_id, blobs, *digests)
     discard(op, [upload])
     label = msgspec.convert(upload.description["label"], Wanted | None)
-    begun = Description(**upload.description | {"label": label})
+    begun = replace(Description(**upload.description), label=label)
     return objects.put(op, address, description or begun, expected, whole)
 
 

@@ -92,7 +92,7 @@ async def test_a_cancelled_write_leaves_no_file(tmp_path, blobs):
 
     async def endless():
         for _ in range(3):
-            yield bytes(16 * CHUNK)
+            yield bytes(32 * CHUNK)
         arrived.set()
         await asyncio.Future()
 

@@ -10,6 +10,7 @@ from sid import identity
 from storage import compute, objects
 from storage.compute import QUOTAS, SERVERS, Flavor, Quota
 from storage.database import Tx
+from storage.network import SECURITY_GROUPS
 
 UNLIMITED = -1
 RESOURCES = ("servers", "cores", "ram", "bytes")  # ram in MiB; bytes of objects and images
@@ -19,6 +20,7 @@ RESOURCES = ("servers", "cores", "ram", "bytes")  # ram in MiB; bytes of objects
 class Share:
     limits: dict[str, int]
     used: dict[str, int]
+    security_groups: int  # in use; their limit is fixed
 
 
 def over_quota(resource: str) -> CloudError:
@@ -33,7 +35,8 @@ def limits_of(work: Work, project_id: str) -> dict[str, int]:
 
 def share_of(work: Work, project_id: str) -> Share:
     used = _compute_used(work.tx, project_id) | {"bytes": _bytes_used(work.tx, project_id)}
-    return Share(limits_of(work, project_id), used)
+    groups = SECURITY_GROUPS.find(work.tx, project_id=project_id)
+    return Share(limits_of(work, project_id), used, len(groups))
 
 
 def room(work: Work, project_id: str, freed: int = 0) -> int | None:
@@ -47,6 +50,14 @@ def check_servers(work: Work, project_id: str, new: list[Flavor]) -> None:
     for resource, amount in _amounts(new).items():
         if amount and UNLIMITED < limits[resource] < used[resource] + amount:
             raise over_quota(resource)
+
+
+def fitting(work: Work, project_id: str, flavor: Flavor, least: int, most: int) -> int:
+    """How many servers of that size there is room for, up to `most`."""
+    check_servers(work, project_id, [flavor] * least)
+    limits, used = limits_of(work, project_id), _compute_used(work.tx, project_id)
+    sizes = {name: size for name, size in _amounts([flavor]).items() if limits[name] != UNLIMITED}
+    return min([most, *((limits[name] - used[name]) // size for name, size in sizes.items())])
 
 
 def check_bytes(work: Work, project_id: str, size: int) -> None:

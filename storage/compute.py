@@ -1,5 +1,7 @@
 """Images, flavors, keypairs, servers and quotas."""
 
+from typing import Any
+
 from msgspec import field
 
 from storage.blobs import Blob
@@ -28,6 +30,29 @@ class Image(Row, frozen=True):
     properties: dict[str, str] = field(default_factory=dict)
     labels: list[Label] = field(default_factory=list)
     blob: Blob | None = None
+
+
+class Member(Row, frozen=True):
+    """Another project that an image is shared with."""
+
+    image_id: str
+    project_id: str
+    status: str
+    created_at: float
+    updated_at: float
+
+
+class Namespace(Row, frozen=True):
+    """Of metadata definitions."""
+
+    name: str
+    created_at: float
+    updated_at: float
+    public: bool = False
+    protected: bool = False
+    display_name: str = ""
+    description: str = ""
+    parts: dict[str, dict[str, Any]] = field(default_factory=dict)  # by kind, then by name
 
 
 class Flavor(Row, frozen=True):
@@ -66,6 +91,12 @@ class Server(Row, frozen=True):
     key_name: str | None = None
     public_key: str | None = None
     sealed_user_data: bytes | None = None
+    sealed_password: bytes | None = None
+    reservation_id: str | None = None  # the same for all that one request made
+    access_ipv4: str = ""  # a note of where it is reached
+    access_ipv6: str = ""
+    locked: bool = False
+    tags: list[str] = field(default_factory=list)
     metadata: dict[str, str] = field(default_factory=dict)
     labels: list[Label] = field(default_factory=list)
     blob: Blob | None = None  # the base disk; None only while a copy is being captured
@@ -87,6 +118,8 @@ class Quota(Row, frozen=True):
 _NEWEST_FIRST = "created_at DESC, id"
 
 IMAGES = Table("images", Image, order=_NEWEST_FIRST)
+MEMBERS = Table("image_members", Member, ("image_id", "project_id"))
+NAMESPACES = Table("metadata_namespaces", Namespace, ("name",))
 FLAVORS = Table("flavors", Flavor)
 KEYPAIRS = Table("keypairs", Keypair, ("user_id", "name"))
 SERVERS = Table("servers", Server, order=_NEWEST_FIRST)

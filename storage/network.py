@@ -55,10 +55,12 @@ class Port(Record, frozen=True):
     device_id: str = ""
     position: int = 0  # among its server's interfaces
     transient: bool = False  # made for its device, and goes with it
+    enabled: bool = True
 
 
 class Router(Record, frozen=True):
     routes: list[Route] = field(default_factory=list)
+    enabled: bool = True
 
 
 class SecurityGroup(Record, frozen=True):
@@ -95,6 +97,10 @@ class Topology(Struct, frozen=True):
     groups: list[SecurityGroup] = []
     rules: list[Rule] = []
     ports: list[Port] = []
+
+    def carries(self, port: Port) -> bool:
+        """A port is down if it is disabled, or its router is."""
+        return port.enabled and all(one.enabled for one in self.routers if one.id == port.device_id)
 
 
 def topology(tx: Tx, project_id: str) -> Topology:

@@ -79,7 +79,7 @@ def snapshot(
     servers.begin(op, server, "snapshot")
     quotas.check_bytes(op, project.id, server.disk_size)
     properties = limits.properties(properties, limits.NAME, "metadata")
-    properties |= {"image_type": "snapshot", "instance_uuid": server.id}
+    properties = {"image_type": "snapshot", **properties, "instance_uuid": server.id}
     image = add_image(
         op, project, server, name, disk_format, properties=properties, labels=server.labels
     )

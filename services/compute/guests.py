@@ -32,10 +32,12 @@ async def live_server(cloud: Cloud, server_id: str) -> Server | None:
 
 
 async def guest_of(cloud: Cloud, server: Server) -> Guest:
+    def unsealed(sealed: bytes | None) -> bytes:
+        return cloud.keys.unseal(server.project_id, sealed, server.id) if sealed else b""
+
     def describe(tx: Tx) -> Guest:
         if server.blob is None:
             raise ConflictError("no_disk", "The server's disk has not arrived.")
-        sealed = server.sealed_user_data
         return Guest(
             id=server.id,
             project_id=server.project_id,
@@ -48,8 +50,9 @@ async def guest_of(cloud: Cloud, server: Server) -> Guest:
             name=server.name,
             metadata=server.metadata,
             public_keys={server.key_name or "": server.public_key} if server.public_key else {},
-            user_data=cloud.keys.unseal(server.project_id, sealed, server.id) if sealed else b"",
+            user_data=unsealed(server.sealed_user_data),
             interfaces=[(link.port, link.subnets) for link in ports.links_of(tx, server.id)],
+            password=unsealed(server.sealed_password).decode(),
         )
 
     return await cloud.db.read(describe)

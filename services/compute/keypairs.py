@@ -21,6 +21,8 @@ def create(op: Op, name: str, public_key: str | None) -> tuple[Keypair, str | No
     """With the private key, if no public one was given."""
     op.require(identity.anyone(op.caller))
     name, private_key = limits.name(name), None
+    if "/" in name:
+        raise invalid("A keypair's `name` must not contain a slash.")
     if KEYPAIRS.get(op.tx, op.actor, name):
         raise name_taken("keypair")
     if len(KEYPAIRS.find(op.tx, user_id=op.actor)) >= limits.KEYPAIRS:

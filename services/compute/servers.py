@@ -2,6 +2,8 @@
 
 import base64
 import binascii
+import ipaddress
+import secrets
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,7 +12,7 @@ from msgspec.structs import replace
 
 from services import limits, quotas, resources
 from services.compute import guests, lifecycle
-from services.errors import NotFoundError, invalid, missing
+from services.errors import ConflictError, ForbiddenError, NotFoundError, invalid, missing
 from services.images import images
 from services.network import ports
 from services.network.ports import Interface, Link
@@ -21,6 +23,8 @@ from storage.compute import FLAVORS, KEYPAIRS, SERVERS, Flavor, Image, Server
 from storage.jobs import Job
 
 HOST = "local"  # the only one so far
+AT_ONCE = 50  # servers that one request makes
+TAGS, TAG = 50, 60  # of a server; characters of one
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +38,12 @@ class NewServer:
     metadata: dict[str, str] = field(default_factory=dict)
     interfaces: list[Interface] | None = None  # None is one, on the project's default network
     security_groups: list[str] = field(default_factory=list)  # names or ids
+    password: str = field(default_factory=lambda: secrets.token_urlsafe(12))
+    access_ipv4: str = ""
+    access_ipv6: str = ""
+    tags: list[str] = field(default_factory=list)
+    least: int = 1
+    most: int = 1  # as many as the quota has room for
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,26 +62,57 @@ def find(op: Op, server_id: str, action: str | None = None) -> tuple[Server, Pro
     return server, resources.holder(op, server, "server", action)
 
 
+def _unlocked(op: Op, server_id: str) -> Server:
+    server, _ = find(op, server_id)
+    if server.locked:
+        raise ConflictError("locked", "The server is locked; unlock it first.")
+    return server
+
+
 def _described(server: Server, like: Server | NewServer) -> Server:
+    if len(like.metadata) > limits.PROPERTIES:
+        raise ForbiddenError("over_quota", f"`metadata` has at most {limits.PROPERTIES} entries.")
     return replace(
         server,
         name=limits.name(like.name),
         description=like.description and limits.text(like.description, limits.NAME),
         metadata=limits.properties(like.metadata, limits.NAME, "metadata"),
+        access_ipv4=_address(like.access_ipv4, 4),
+        access_ipv6=_address(like.access_ipv6, 6),
+        tags=_tags(like.tags),
     )
+
+
+def _address(text: str, version: int) -> str:
+    kind = ipaddress.IPv4Address if version == 4 else ipaddress.IPv6Address
+    try:
+        return text and str(kind(kind(text.strip()).packed))
+    except ValueError:
+        raise invalid(f"`accessIPv{version}` must be an IPv{version} address.") from None
+
+
+def _tags(given: list[str]) -> list[str]:
+    tags = sorted({limits.name(tag, TAG, "tags") for tag in given})
+    if len(tags) > TAGS or any("," in tag or "/" in tag for tag in tags):
+        raise invalid(f"A server has at most {TAGS} `tags`, and none with a comma or a slash.")
+    if any(tag.upper().startswith("TLP:") for tag in tags):
+        raise invalid("No tag may pose as a label; set one with PUT /v3/labels.")
+    return tags
 
 
 @writes("server.create")
 def create(op: Op, new: NewServer) -> ServerView:
+    """Returns the first. If there are several, their names are numbered."""
     project = resources.own_project(op)
     image, flavor = _ingredients(op, new)
     keypair = KEYPAIRS.get(op.tx, op.actor, new.key_name)
     if new.key_name and not keypair:
         raise invalid("`key_name` is not one of your keypairs.")
-    quotas.check_servers(op, project.id, [flavor])
-    server_id = str(uuid.uuid4())
-    server = Server(
-        server_id,
+    if not 1 <= new.least <= new.most <= AT_ONCE:
+        raise invalid(f"`min_count` and `max_count` must rise from 1 to at most {AT_ONCE}.")
+    count = quotas.fitting(op, project.id, flavor, new.least, new.most)
+    model = Server(
+        "",
         project.id,
         op.actor,
         new.name,
@@ -86,18 +127,34 @@ def create(op: Op, new: NewServer) -> ServerView:
         op.now,
         key_name=keypair.name if keypair else None,
         public_key=keypair.public_key if keypair else None,
+        reservation_id=f"r-{secrets.token_hex(8)}",
         labels=image.labels,
         blob=image.blob and op.cloud.blobs.share(image.blob, image.project_id, project.id),
     )
-    if new.user_data:
-        sealed = op.cloud.keys.seal(project.id, _decoded(new.user_data), server_id)
-        server = replace(server, sealed_user_data=sealed)
-    server = SERVERS.insert(op.tx, _described(server, new))
-    ports.plug(op, project.id, server_id, new.interfaces, new.security_groups)
-    op.start_job(guests.TRANSITION, server_id, task="build")
-    op.about(project, server_id=server_id, item_id=server_id, parent_id=image.id)
-    op.names["server"] = server.name
-    return _view(op, server)
+    model, made = _described(model, new), list[Server]()
+    for number in range(1, count + 1):
+        if made:  # the operation records its last one itself
+            op.record(op.subject, op.action, op.names, **op.details)
+        name = model.name if count == 1 else limits.name(f"{model.name}-{number}")
+        made.append(server := _add(op, replace(model, id=str(uuid.uuid4()), name=name), new))
+        op.about(project, server_id=server.id, item_id=server.id, parent_id=image.id)
+        op.names["server"] = name
+    return _view(op, made[0])
+
+
+def _add(op: Op, server: Server, new: NewServer) -> Server:
+    def sealed(secret: bytes) -> bytes:
+        return op.cloud.keys.seal(server.project_id, secret, server.id)
+
+    server = replace(
+        server,
+        sealed_user_data=sealed(_decoded(new.user_data)) if new.user_data else None,
+        sealed_password=sealed(limits.text(new.password, limits.PASSWORD, "adminPass").encode()),
+    )
+    SERVERS.insert(op.tx, server)
+    ports.plug(op, server.project_id, server.id, new.interfaces, new.security_groups)
+    op.start_job(guests.TRANSITION, server.id, task="build")
+    return server
 
 
 def _ingredients(op: Op, new: NewServer) -> tuple[Image, Flavor]:
@@ -108,7 +165,7 @@ def _ingredients(op: Op, new: NewServer) -> tuple[Image, Flavor]:
         error.denials = hidden.denials
         raise error from None
     if image.status != images.ACTIVE:
-        raise invalid(f"`imageRef` is an image that is still {image.status}.")
+        raise invalid(f"`imageRef` is an image that is {image.status}.")
     if (flavor := FLAVORS.get(op.tx, new.flavor_id)) is None:
         raise invalid("`flavorRef` is not a flavor.")
     if flavor.ram < image.min_ram:
@@ -143,8 +200,8 @@ def show(op: Op, server_id: str) -> ServerView:
 
 @writes("server.update")
 def update(op: Op, server_id: str, edit: Callable[[Server], Server]) -> ServerView:
-    """Of what `edit` returns only the name, description and metadata count."""
-    server, _ = find(op, server_id)
+    """Of what `edit` returns only what `_described` takes counts."""
+    server = _unlocked(op, server_id)
     changed = replace(_described(server, edit(server)), updated_at=op.now)
     return _view(op, SERVERS.put(op.tx, changed))
 
@@ -157,17 +214,24 @@ def begin(op: Op, server: Server, task: str) -> None:
 @writes("server.change_state")
 def change_state(op: Op, server_id: str, task: str) -> None:
     """`task` is start, stop, reboot, reset, pause or unpause."""
-    begin(op, find(op, server_id)[0], task)
+    begin(op, _unlocked(op, server_id), task)
     op.start_job(guests.TRANSITION, server_id, task=task)
     op.action = f"server.{task}"
 
 
+@writes("server.change_state")
+def lock(op: Op, server_id: str, *, locked: bool) -> None:
+    """Against accidents. It stops neither a capture nor the destruction of the project."""
+    SERVERS.put(op.tx, replace(find(op, server_id)[0], locked=locked, updated_at=op.now))
+    op.action = "server.lock" if locked else "server.unlock"
+
+
 @writes("server.update")
 def regroup(op: Op, server_id: str, group: str, *, member: bool) -> Job:
-    return ports.regroup(op, find(op, server_id)[1].id, server_id, group, member=member)
+    return ports.regroup(op, _unlocked(op, server_id).project_id, server_id, group, member=member)
 
 
 @writes("server.delete")
 def delete(op: Op, server_id: str) -> None:
-    begin(op, find(op, server_id)[0], "delete")
+    begin(op, _unlocked(op, server_id), "delete")
     op.start_job(guests.DELETE, server_id)

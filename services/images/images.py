@@ -1,22 +1,27 @@
 """Images: `queued` until their data arrives, then `active`, and their data never changes."""
 
 import uuid
-from collections.abc import AsyncIterable, Callable
+from collections.abc import AsyncIterable, Callable, Collection
 from contextlib import AbstractAsyncContextManager
 
 from msgspec.structs import replace
 
 from services import labelling, limits, quotas, resources, transfers
 from services.errors import ConflictError, ForbiddenError, invalid, missing, unsupported
+from services.identity import facts
 from services.images import inspection
 from services.operation import Context, Op, Work, downloads, reads, writes
 from sid import identity, operations
+from sid import images as rules
+from sid.decision import Decision
 from sid.facts import MEMBER, OUTSIDE_SIDS, Project
 from storage import compute
 from storage.blobs import Blob, Reader
-from storage.compute import IMAGES, Image
+from storage.compute import IMAGES, MEMBERS, Image
+from storage.identity import PROJECTS
 
-QUEUED, SAVING, ACTIVE = "queued", "saving", "active"
+QUEUED, SAVING, ACTIVE, DEACTIVATED = "queued", "saving", "active", "deactivated"
+SHARED = "shared"  # the visibility of an image that may have members
 
 Edit = Callable[[Image], Image]  # only what `_edited` takes from its result counts
 
@@ -28,7 +33,31 @@ def blank(op: Op, project: Project) -> Image:
 def find(op: Op, image_id: str, action: str | None = None) -> tuple[Image, Project]:
     if (image := IMAGES.get(op.tx, image_id)) is None:
         raise missing("image")
+    scope = op.caller.scope
+    if isinstance(scope, Project) and not op.caller.cloud_admin:
+        project = MEMBERS.get(op.tx, image_id, scope.id) and _sharer(op, image)
+        if project:
+            op.require(rules.as_member(op.caller, action or op.action, scope))
+            return image, project
     return image, resources.holder(op, image, "image", action)
+
+
+def shareable(image: Image, project: Project) -> Decision:
+    return operations.keep_private(project) and labelling.publishable(image.labels)
+
+
+def _sharer(op: Op, image: Image) -> Project | None:
+    """The image's project, if its members may use it now: a label may have been tightened."""
+    row = PROJECTS.one(op.tx, image.project_id)
+    project = facts.project(op.tx, row)
+    shared = image.visibility == SHARED and not row.destroying and shareable(image, project)
+    return project if shared else None
+
+
+def data_of(image: Image) -> Blob | None:
+    if image.status == DEACTIVATED:
+        raise ForbiddenError("deactivated", "The image is deactivated; reactivate it first.")
+    return image.blob
 
 
 def _edited(op: Op, project: Project, old: Image, edit: Edit) -> Image:
@@ -36,7 +65,7 @@ def _edited(op: Op, project: Project, old: Image, edit: Edit) -> Image:
     if new.visibility != old.visibility:
         if new.visibility in ("public", "community"):
             op.require(operations.publish(op.caller, project) and labelling.publishable(old.labels))
-        if new.visibility not in ("public", "private", "shared"):
+        if new.visibility not in ("public", "private", SHARED):
             raise unsupported("a `visibility` other than private, shared or public")
     if new.disk_format not in (None, *inspection.FORMATS):
         raise unsupported("a `disk_format` other than raw or qcow2")
@@ -69,18 +98,29 @@ def _edited(op: Op, project: Project, old: Image, edit: Edit) -> Image:
 @writes("image.create")
 def create(op: Op, edit: Edit, label: labelling.Wanted | None) -> Image:
     project = resources.own_project(op)
-    labelled = replace(blank(op, project), labels=labelling.changed(op, project, [], label))
-    image = IMAGES.insert(op.tx, _edited(op, project, labelled, edit))
+    new = replace(
+        blank(op, project),
+        visibility=SHARED if operations.keep_private(project) else "private",
+        labels=labelling.changed(op, project, [], label),
+    )
+    image = IMAGES.insert(op.tx, _edited(op, project, new, edit))
     op.details |= {"image_id": image.id, "item_id": image.id}
     return image
 
 
 @reads("image.list")
-def search(op: Op) -> list[Image]:
+def search(op: Op, member_statuses: Collection[str] = ("accepted",)) -> list[Image]:
     if op.caller.cloud_admin:
         op.require(identity.cloud_admin(op.caller))
         return IMAGES.in_projects(op.tx, OUTSIDE_SIDS)
-    return compute.own_and_public_images(op.tx, resources.own_project(op).id)
+    project_id = resources.own_project(op).id
+    offered = [
+        IMAGES.one(op.tx, member.image_id)
+        for member in MEMBERS.find(op.tx, project_id=project_id)
+        if member.status in member_statuses
+    ]
+    shared = [image for image in offered if _sharer(op, image)]
+    return compute.own_and_public_images(op.tx, project_id) + shared
 
 
 @reads("image.show")
@@ -92,6 +132,16 @@ def show(op: Op, image_id: str) -> Image:
 def update(op: Op, image_id: str, edit: Edit) -> Image:
     image, project = find(op, image_id)
     return IMAGES.put(op.tx, _edited(op, project, image, edit))
+
+
+@writes("image.update")
+def set_active(op: Op, image_id: str, *, active: bool) -> None:
+    """Nobody downloads or boots a deactivated image. Servers made from it run on."""
+    image, project = find(op, image_id)
+    op.require(rules.deactivate(project))
+    if image.blob is None:
+        raise ForbiddenError("no_data", "The image has no data yet.")
+    IMAGES.put(op.tx, replace(image, status=ACTIVE if active else DEACTIVATED, updated_at=op.now))
 
 
 @writes("image.delete")
@@ -159,4 +209,4 @@ def _download(op: Op, image_id: str) -> tuple[Image, str, Blob | None]:
     image, _ = find(op, image_id)
     if image.blob:
         op.details |= {"sha256": image.blob.sha256, "size": image.blob.size}
-    return image, image.project_id, image.blob
+    return image, image.project_id, data_of(image)

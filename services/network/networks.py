@@ -41,7 +41,7 @@ def check_possible(work: Work) -> None:
         raise ConflictError("no_networks", f"This cloud cannot make networks: {problem}.")
 
 
-@writes("network.create")
+@NETWORK.creating
 def create(op: Op, project_id: str | None, given: NetworkFields) -> Shown[Network]:
     project = records.project_for_new(op, project_id)
     check_possible(op)
@@ -78,7 +78,7 @@ def default_of(work: Work, project_id: str) -> Network:
     return network
 
 
-@writes("subnet.create")
+@SUBNET.creating
 def create_subnet(op: Op, project_id: str | None, given: NewSubnet) -> Shown[Subnet]:
     network = NETWORK.find(op, given.network_id, "update")
     records.check_same_project(project_id, network)
@@ -87,7 +87,7 @@ def create_subnet(op: Op, project_id: str | None, given: NewSubnet) -> Shown[Sub
         raise invalid(f"`cidr` must be from /8 to /30, and outside {', '.join(_RESERVED)}.")
     for other in SUBNETS.find(op.tx, network_id=network.id):
         if span.overlaps(IPv4Network(other.cidr)):
-            raise invalid(f"`cidr` overlaps {other.cidr}, which is on the same network.")
+            raise invalid(f"`cidr` overlaps with another subnet of the network, {other.cidr}.")
     gateway = given_or(given.gateway_ip, str(span[1]))
     pools = _whole_pools(span, addresses.ip(gateway, "gateway_ip") if gateway else None)
     header = records.header(op, network.project_id, op.actor)

@@ -1,4 +1,4 @@
-"""Ports: a place on a network, with a MAC and addresses that are fixed for its life."""
+"""Ports: a place on a network, with a MAC for life and addresses that are fixed while in use."""
 
 from dataclasses import dataclass
 
@@ -25,12 +25,13 @@ class Wanted(Struct, forbid_unknown_fields=True):
 class PortFields(Fields, kw_only=True):
     security_groups: list[str] | UnsetType | None = UNSET
     port_security_enabled: bool | UnsetType = UNSET
+    admin_state_up: bool | UnsetType = UNSET
+    fixed_ips: list[Wanted] | None = None
 
 
 class NewPort(PortFields, kw_only=True):
     network_id: str
     mac_address: str | None = None
-    fixed_ips: list[Wanted] | None = None
 
 
 class Interface(Struct, forbid_unknown_fields=True):
@@ -65,28 +66,40 @@ def links_of(tx: Tx, server_id: str) -> list[Link]:
 
 def allocate(op: Op, network: Network, wanted: list[Wanted] | None, mac: str | None = None) -> Port:
     """A port that is not stored yet. Unless told otherwise it has one address, if there is any."""
-    others, subnets = (
-        PORTS.find(op.tx, network_id=network.id),
-        SUBNETS.find(op.tx, network_id=network.id),
-    )
-    macs = {other.mac for other in others}
+    macs = {other.mac for other in PORTS.find(op.tx, network_id=network.id)}
     while (chosen := addresses.mac(mac)) in macs:
         if mac:
             raise in_use("Another port on the network has that `mac_address`.")
     if wanted is None:
-        wanted = [Wanted()] if subnets else []
-    bounded(wanted, "fixed_ips")
-    taken = {address.ip_address for other in others for address in other.addresses}
-    found = []
-    for one in wanted:
-        found.append(_address(subnets, one, taken))
-        taken.add(found[-1].ip_address)
-    if {one.ip_address for one in found} & {subnet.gateway_ip for subnet in subnets}:
-        NETWORK.find(op, network.id, "update")  # whoever has the gateway gets everyone's traffic
+        wanted = [Wanted()] if SUBNETS.first(op.tx, network_id=network.id) else []
+    found = _addresses(op, network.id, wanted, [])
     header = records.header(op, network.project_id, op.actor)
     default = [security_groups.default_of(op.tx, network.project_id).id]
     secured = network.port_security
     return Port(*header, network.id, chosen, found, secured, default if secured else [])
+
+
+def _addresses(op: Op, network_id: str, wanted: list[Wanted], own: list[Address]) -> list[Address]:
+    """One that the port has already is kept, if it is what is wanted."""
+    bounded(wanted, "fixed_ips")
+    subnets = SUBNETS.find(op.tx, network_id=network_id)
+    ports = PORTS.find(op.tx, network_id=network_id)
+    taken = {address.ip_address for port in ports for address in port.addresses}
+    named = {one.ip_address for one in wanted}
+    found: list[Address] = []
+    for one in wanted:
+        kept = (
+            old
+            for old in own
+            if old not in found
+            and one.subnet_id in (None, old.subnet_id)
+            and one.ip_address == (old.ip_address if old.ip_address in named else None)
+        )
+        found.append(next(kept, None) or _address(subnets, one, taken))
+        taken.add(found[-1].ip_address)
+    if {one.ip_address for one in found if one not in own} & {s.gateway_ip for s in subnets}:
+        NETWORK.find(op, network_id, "update")  # whoever has the gateway gets everyone's traffic
+    return found
 
 
 def _address(subnets: list[Subnet], wanted: Wanted, taken: set[str]) -> Address:
@@ -107,7 +120,7 @@ def _address(subnets: list[Subnet], wanted: Wanted, taken: set[str]) -> Address:
     raise invalid(f"The address {ip} is in no subnet of the network.")
 
 
-@writes("port.create")
+@PORT.creating
 def create(op: Op, project_id: str | None, given: NewPort) -> Shown[Port]:
     network = NETWORK.find(op, given.network_id, "show")
     records.project_for_new(op, network.project_id)
@@ -119,11 +132,21 @@ def create(op: Op, project_id: str | None, given: NewPort) -> Shown[Port]:
 
 @writes("port.update")
 def update(op: Op, id: str, given: PortFields) -> Shown[Port]:
-    return _save(op, PORT.find(op, id, "update"), given)
+    port = PORT.find(op, id, "update")
+    if given.fixed_ips is not None:
+        found = _addresses(op, port.network_id, given.fixed_ips, port.addresses)
+        if port.device_id and found != port.addresses:
+            raise in_use(f"A port's `fixed_ips` stay while it belongs to a {port.device_kind}.")
+        port = replace(port, addresses=found)
+    return _save(op, port, given)
 
 
 def _save(op: Op, port: Port, given: PortFields) -> Shown[Port]:
-    port = replace(port, port_security=given_or(given.port_security_enabled, port.port_security))
+    port = replace(
+        port,
+        port_security=given_or(given.port_security_enabled, port.port_security),
+        enabled=given_or(given.admin_state_up, port.enabled),
+    )
     if given.port_security_enabled is False and NETWORKS.one(op.tx, port.network_id).port_security:
         NETWORK.find(op, port.network_id, "update")  # such a port can pose as any other there
     return PORT.save(

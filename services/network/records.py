@@ -1,6 +1,7 @@
 """What all network records share: finding, naming, counting and listing them."""
 
 import uuid
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -11,7 +12,7 @@ from services import limits, resources
 from services.errors import ConflictError, invalid, missing
 from services.identity import lookup
 from services.network import wiring
-from services.operation import Op, Work, reads
+from services.operation import Context, Op, Work, reads, writes
 from sid import identity, operations
 from sid.facts import OUTSIDE_SIDS, Project
 from storage import network
@@ -21,6 +22,9 @@ from storage.network import Record, Topology
 from storage.table import Table
 
 R = TypeVar("R", bound=Record)
+F = TypeVar("F", bound="Fields")
+
+AT_ONCE = 50  # records that one request makes
 
 
 class Fields(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -93,6 +97,27 @@ class Kind(Generic[R]):
         self.name, self.table = name, table
         self.search = reads(f"{name}.list")(self._search)
         self.show = reads(f"{name}.show")(self._show)
+
+    def creating(
+        self, make: Callable[[Op, str | None, F], Shown[R]]
+    ) -> Callable[[Context, Sequence[tuple[str | None, F]]], Awaitable[Shown[R]]]:
+        """From how to make one in a project, the operation that makes several: all or none."""
+
+        @writes(f"{self.name}.create")
+        def create(op: Op, asked: Sequence[tuple[str | None, F]]) -> Shown[R]:
+            if not 1 <= len(asked) <= AT_ONCE:
+                raise invalid(f"One request makes 1 to {AT_ONCE} of kind {self.name}.")
+            made: list[R] = []
+            for project_id, given in asked:
+                if made:  # the operation records its last one itself
+                    op.record(op.subject, op.action, op.names, **op.details)
+                last = make(op, project_id, given)
+                made += last.records
+            if len({record.project_id for record in made}) > 1:
+                raise invalid("What one request makes must be in one project.")
+            return Shown(made, last.around, last.job)
+
+        return create
 
     def find(self, op: Op, id: str, verb: str) -> R:
         """A record on which the caller may do that."""

@@ -17,6 +17,7 @@ from storage.network import PORTS, SUBNETS, Port, Route, Router
 
 class RouterFields(Fields, kw_only=True):
     routes: list[Route] | UnsetType | None = UNSET
+    admin_state_up: bool | UnsetType = UNSET
 
 
 class Attachment(Struct, forbid_unknown_fields=True):
@@ -30,7 +31,7 @@ class Routes(Struct, forbid_unknown_fields=True):
     routes: list[Route]
 
 
-@writes("router.create")
+@ROUTER.creating
 def create(op: Op, project_id: str | None, given: RouterFields) -> Shown[Router]:
     project = records.project_for_new(op, project_id)
     networks.check_possible(op)
@@ -56,7 +57,8 @@ def _save(op: Op, router: Router, given: RouterFields) -> Shown[Router]:
         raise invalid("In `routes`, each `destination` may have one `nexthop`.")
     if stray := _unreachable(op, router.id, routes):
         raise invalid(f"In `routes`, {stray} must be another host on one of the router's subnets.")
-    return ROUTER.save(op, replace(router, routes=routes), given)
+    enabled = given_or(given.admin_state_up, router.enabled)
+    return ROUTER.save(op, replace(router, routes=routes, enabled=enabled), given)
 
 
 def _ranges(op: Op, router_id: str) -> dict[str, str]:

@@ -66,7 +66,7 @@ def _check_name(group: SecurityGroup, given: Fields) -> None:
         raise ConflictError("name_taken", f"Only the default security group is named {DEFAULT}.")
 
 
-@writes("security_group.create")
+@GROUP.creating
 def create(op: Op, project_id: str | None, given: Fields) -> Shown[SecurityGroup]:
     project = records.project_for_new(op, project_id)
     group = GROUP.add(op, SecurityGroup(*records.header(op, project.id, op.actor)))
@@ -96,7 +96,7 @@ def delete(op: Op, id: str) -> Job:
     return job
 
 
-@writes("security_group_rule.create")
+@RULE.creating
 def create_rule(op: Op, project_id: str | None, given: NewRule) -> Shown[Rule]:
     group = GROUP.find(op, given.security_group_id, "update")
     records.check_same_project(project_id, group)

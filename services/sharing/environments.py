@@ -88,7 +88,7 @@ def _add_server(op: Op, target: Project, original: Server, item: Item) -> captur
     image = captures.add_image(
         op, target, original, disk, None, protected=True, properties=properties, labels=labels
     )
-    # The owner's key and user data stay behind: they are often secrets, and not on the disk.
+    # The owner's key, password and user data stay behind: they are secrets, and not on the disk.
     copy = Server(
         id,
         target.id,
@@ -104,6 +104,7 @@ def _add_server(op: Op, target: Project, original: Server, item: Item) -> captur
         op.now,
         op.now,
         description=original.description,
+        tags=original.tags,
         metadata=original.metadata,
         labels=labels,
     )

@@ -38,6 +38,14 @@ def refuse_set(body: Mapping[str, object], *names: str) -> None:
             raise unsupported(f"`{name}`")
 
 
+def grouped(call: Call) -> dict[str, list[str]]:
+    """The query, with all the values of each parameter."""
+    asked: dict[str, list[str]] = {}
+    for name, value in call.query_pairs:
+        asked.setdefault(name, []).append(value)
+    return asked
+
+
 def page(
     call: Call, items: Sequence[T], id_of: Callable[[T], str], most: int | None = None
 ) -> tuple[Sequence[T], str | None]:

@@ -38,6 +38,7 @@ class Guest:
     public_keys: Mapping[str, str]
     user_data: bytes
     interfaces: Sequence[tuple[Port, Sequence[Subnet]]]  # with a subnet for each address
+    password: str = ""  # for the administrator of an image that takes one from its config drive
 
 
 @dataclass(frozen=True, slots=True)

@@ -33,11 +33,17 @@ def for_network(network_id: str, topology: Topology) -> str:
         if port.network_id == network_id and port.device_kind == "server" and port.port_security
     ]
     names = [interface_of(port) for port in secured]
+    down = [
+        interface_of(port)
+        for port in topology.ports
+        if port.network_id == network_id and not topology.carries(port)
+    ]
     chains = [
         *(chain for port in secured for chain in _chains(port, topology)),
         _chain(
             "arriving",
             "type filter hook prerouting priority -300",
+            *(f'iifname "{name}" drop' for name in down),
             *(f'iifname "{name}" jump source_{name}' for name in names),
         ),
         _chain(
@@ -46,6 +52,11 @@ def for_network(network_id: str, topology: Topology) -> str:
             "ether type arp accept",
             *(f'iifname "{name}" jump egress_{name}' for name in names),
             *(f'oifname "{name}" jump ingress_{name}' for name in names),
+        ),
+        _chain(
+            "leaving",
+            "type filter hook postrouting priority 0",
+            *(f'oifname "{name}" drop' for name in down),
         ),
     ]
     return f"""

@@ -5,7 +5,7 @@ from http import HTTPStatus
 from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError, respond
-from miniiaas.api.openstack.glance import images
+from miniiaas.api.openstack.glance import definitions, images, members, schemas
 from miniiaas.api.routes import Face
 
 
@@ -15,4 +15,8 @@ def _render_error(call: Call, error: HttpError) -> web.Response:
     return respond(body, error.status, {"X-Error-Reason": error.reason})
 
 
-FACE = Face(("image",), images.routes, _render_error)
+FACE = Face(
+    ("image",),
+    [route for part in (images, members, definitions, schemas) for route in part.routes],
+    _render_error,
+)

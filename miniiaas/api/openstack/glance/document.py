@@ -1,9 +1,9 @@
 """An image as Glance's flat document, in which any unknown key is a property."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Struct, field
-from msgspec.structs import asdict, replace
+from msgspec import UNSET, Meta, Struct, defstruct, field
+from msgspec.structs import asdict, fields, replace
 
 from miniiaas.api.call import convert
 from miniiaas.api.openstack.wire import Json, to_the_second
@@ -32,28 +32,66 @@ class Step(Struct):
     value: Any = None
 
 
+class _Fixed(Struct, kw_only=True):
+    id: str
+    status: str
+    owner: str
+    user_id: str
+    tlp: str | None
+    size: int | None
+    virtual_size: int | None
+    checksum: str | None
+    os_hash_algo: str | None
+    os_hash_value: str | None
+    created_at: str
+    updated_at: str
+    self: str
+    file: str
+    schema: str
+
+
+# For its schema: nothing is required of a client, and what is fixed is marked so.
+Whole = defstruct(
+    "Image",
+    [
+        (one.name, Annotated[one.type, Meta(extra_json_schema={"readOnly": True})], UNSET)
+        for one in fields(_Fixed)
+    ],
+    bases=(_Settable,),
+)
+
 _SETTABLE = dict(zip(_Settable.__struct_encode_fields__, _Settable.__struct_fields__, strict=True))
+_NEVER_SHOWN = ("locations", "direct_url")
 
 
 def _fixed(image: Image) -> Json:
     blob = image.blob
-    return {
-        "id": image.id,
-        "status": image.status,
-        "owner": image.project_id,
-        "user_id": image.owner_id,
-        "tlp": labelling.strictest(image.labels),
-        "size": blob and blob.size,
-        "virtual_size": image.virtual_size,
-        "checksum": blob and blob.md5,
-        "os_hash_algo": blob and "sha256",
-        "os_hash_value": blob and blob.sha256,
-        "created_at": to_the_second(image.created_at),
-        "updated_at": to_the_second(image.updated_at),
-        "self": f"/v2/images/{image.id}",
-        "file": f"/v2/images/{image.id}/file",
-        "schema": "/v2/schemas/image",
-    }
+    fixed = _Fixed(
+        id=image.id,
+        status=image.status,
+        owner=image.project_id,
+        user_id=image.owner_id,
+        tlp=labelling.strictest(image.labels),
+        size=blob.size if blob else None,
+        virtual_size=image.virtual_size,
+        checksum=blob.md5 if blob else None,
+        os_hash_algo="sha256" if blob else None,
+        os_hash_value=blob.sha256 if blob else None,
+        created_at=to_the_second(image.created_at),
+        updated_at=to_the_second(image.updated_at),
+        self=f"/v2/images/{image.id}",
+        file=f"/v2/images/{image.id}/file",
+        schema="/v2/schemas/image",
+    )
+    return asdict(fixed)
+
+
+def properties(given: dict[str, str]) -> dict[str, str]:
+    """These, unless one would pose as an attribute of the image."""
+    for key in map(str.strip, given):
+        if key in (*Whole.__struct_encode_fields__, *_NEVER_SHOWN) or key.startswith("os_glance"):
+            raise ForbiddenError("read_only", f"`{key[:64]}` is reserved, and not a property.")
+    return given
 
 
 def _settable(image: Image) -> Json:
@@ -66,13 +104,21 @@ def view(image: Image) -> Json:
 
 def with_values(image: Image, values: Json) -> Image:
     """The image with exactly these settable values."""
-    fixed = _fixed(image) | {"locations": None, "direct_url": None}
+    fixed = _fixed(image) | dict.fromkeys(_NEVER_SHOWN)
     for key in values.keys() & fixed.keys():
         if values.pop(key) != fixed[key]:
             hint = "; change it with PUT /v3/labels" if key == "tlp" else ""
             raise ForbiddenError("read_only", f"`{key}` is read-only{hint}.")
-    properties = {k: convert(v, str, k) for k, v in values.items() if k not in _SETTABLE}
-    return replace(image, **asdict(convert(values, _Settable)), properties=properties)
+    others = {k: convert(v, str, k) for k, v in values.items() if k not in _SETTABLE}
+    return replace(image, **asdict(convert(values, _Settable)), properties=properties(others))
+
+
+def step(given: Json) -> Step:
+    """Also in the older form of a patch, which has {"replace": "/name"}."""
+    if "op" not in given and len(named := given.keys() & {"add", "replace", "remove"}) == 1:
+        (op,) = named
+        given = given | {"op": op, "path": given[op]}
+    return convert(given, Step)
 
 
 def patched(image: Image, steps: list[Step]) -> Image:

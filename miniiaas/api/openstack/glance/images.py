@@ -13,7 +13,7 @@ from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import JSON_BODY, PUBLIC, STREAM, Routes
 from services import labelling
 from services.errors import invalid, missing, unsupported
-from services.images import images
+from services.images import images, members
 from storage.compute import Image
 
 routes = Routes()
@@ -41,7 +41,9 @@ async def create(call: Call) -> web.Response:
         raise unsupported("choosing an image's `id`")
     label = labelling.wanted(convert(values.pop("tlp", ""), str, "tlp") or None, None)
     image = await images.create(
-        call.context, lambda blank: document.with_values(blank, values), label
+        call.context,
+        lambda blank: document.with_values(blank, {"visibility": blank.visibility} | values),
+        label,
     )
     return respond(document.view(image), 201, {"Location": f"{call.base_url}{IMAGES}/{image.id}"})
 
@@ -75,11 +77,15 @@ def _sort(call: Call, found: list[Json]) -> None:
 
 @routes.add("GET", IMAGES, "image.list")
 async def search(call: Call) -> web.Response:
+    if call.path.endswith("/"):  # a client's empty id, which must not be answered with every image
+        raise missing("image")
     call.refuse_query("created_at", "updated_at")
     hidden = bool(call.flag("os_hidden"))
-    views = [
-        document.view(one) for one in await images.search(call.context) if one.hidden == hidden
-    ]
+    status = call.query.get("member_status", "accepted")
+    if status not in (*members.STATUSES, "all"):
+        raise invalid(f"`member_status` must be all, or one of: {', '.join(members.STATUSES)}.")
+    visible = await images.search(call.context, members.STATUSES if status == "all" else [status])
+    views = [document.view(one) for one in visible if one.hidden == hidden]
     found = [one for one in views if all(_passes(call, one, *pair) for pair in call.query_pairs)]
     _sort(call, found)
     shown, following = wire.page(call, found, lambda one: one["id"], PAGE)
@@ -94,7 +100,7 @@ async def show(call: Call, image_id: str) -> web.Response:
 
 @routes.add("PATCH", IMAGE, "image.update", body=JSON_BODY)
 async def update(call: Call, image_id: str) -> web.Response:
-    steps = await call.json(list[document.Step])
+    steps = [document.step(one) for one in await call.json(list[Json])]
     image = await images.update(call.context, image_id, lambda old: document.patched(old, steps))
     return respond(document.view(image))
 
@@ -103,6 +109,21 @@ async def update(call: Call, image_id: str) -> web.Response:
 async def delete(call: Call, image_id: str) -> web.Response:
     await images.delete(call.context, image_id)
     return empty()
+
+
+@routes.add("POST", IMAGE + "/actions/deactivate", "image.update")
+@routes.add("POST", IMAGE + "/actions/reactivate", "image.update")
+async def set_active(call: Call, image_id: str) -> web.Response:
+    active = call.path.rstrip("/").endswith("/reactivate")
+    await images.set_active(call.context, image_id, active=active)
+    return empty()
+
+
+@routes.add("GET", IMAGE + "/tasks", "image.show")
+async def list_tasks(call: Call, image_id: str) -> web.Response:
+    """A task is an import, and no image here is imported."""
+    await images.show(call.context, image_id)
+    return respond({"tasks": []})
 
 
 @routes.add("PUT DELETE", IMAGE + "/tags/{tag}", "image.update")

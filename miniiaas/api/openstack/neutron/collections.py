@@ -31,6 +31,7 @@ _EXTENSIONS = (
     "security-group",
     "port-security",
     "project-id",
+    "ip-substring-filtering",
 )
 _WAYS_OUT = ("shared", "router:external", "external_gateway_info")
 _FIXED = {  # may be sent, with the one value that they have here
@@ -45,12 +46,12 @@ _ALWAYS_EMPTY = (  # may be sent, as long as they ask for nothing
     *("tags", "availability_zone_hints", "distributed", "ha", "service_types"),
     *("allowed_address_pairs", "extra_dhcp_opts", "binding:profile"),
 )
+_PART = "ip_address_substr="
 _NOT_FILTERS = ("fields", "limit", "marker", "sort_key", "sort_dir")
 
 
-async def _fields(call: Call, name: str, kind: type[F]) -> tuple[str | None, F]:
+async def _fields(call: Call, name: str, body: Json, kind: type[F]) -> tuple[str | None, F]:
     """The project named, if any, and the rest."""
-    body = await call.member(name, Json)
     owner = body.pop("project_id", None), body.pop("tenant_id", None)
     if any(body.get(key) for key in (*_WAYS_OUT, *(k for k in body if k.startswith("provider:")))):
         await records.check_private(call.context)
@@ -65,7 +66,10 @@ async def _fields(call: Call, name: str, kind: type[F]) -> tuple[str | None, F]:
 def _matches(shown: Json, key: str, wanted: list[str]) -> bool:
     if key == "fixed_ips":
         own = {f"{k}={v}" for address in shown.get(key, []) for k, v in address.items()}
-        return own.issuperset(wanted)
+        ips = [address["ip_address"] for address in shown.get(key, [])]
+        parts = [one.removeprefix(_PART) for one in wanted if one.startswith(_PART)]
+        whole = [one for one in wanted if not one.startswith(_PART)]
+        return own.issuperset(whole) and (not parts or any(p in ip for p in parts for ip in ips))
     if key not in shown:
         raise unsupported(f"filtering by `{key[:64]}`")
     if isinstance(value := shown[key], bool):
@@ -74,10 +78,7 @@ def _matches(shown: Json, key: str, wanted: list[str]) -> bool:
 
 
 def _listing(call: Call, plural: str, found: list[Json]) -> web.Response:
-    asked: dict[str, list[str]] = {}
-    for key, value in call.query_pairs:
-        asked.setdefault(key, []).append(value)
-    filters = {key: wanted for key, wanted in asked.items() if key not in _NOT_FILTERS}
+    filters = {key: wanted for key, wanted in wire.grouped(call).items() if key not in _NOT_FILTERS}
     found = [one for one in found if all(_matches(one, *pair) for pair in filters.items())]
     if key := call.query.get("sort_key", ""):
         if any(not isinstance(one.get(key), str) for one in found):
@@ -100,12 +101,12 @@ def _chosen(call: Call, shown: Json) -> Json:
 def _collection(
     kind: Kind[R],
     view: Callable[[R, Topology], Json],
-    create: tuple[Callable[[Context, str | None, Any], Awaitable[Shown[R]]], type[Fields]],
+    create: tuple[Callable[[Context, Any], Awaitable[Shown[R]]], type[Fields]],
     update: tuple[Callable[[Context, str, Any], Awaitable[Shown[R]]], type[Fields]] | None,
     delete: Callable[[Context, str], Awaitable[Job]],
 ) -> None:
     name, path = kind.name, f"{ROOT}/{kind.name.replace('_', '-')}s"
-    one_path = f"{path}/{{{name}_id}}"
+    plural, one_path = f"{name}s", f"{path}/{{{name}_id}}"
 
     def rendered(shown: Shown[R]) -> list[Json]:
         return [view(record, shown.around[record.project_id]) for record in shown.records]
@@ -116,12 +117,23 @@ def _collection(
 
     @routes.add("POST", path, f"{name}.create", body=JSON_BODY)
     async def post(call: Call) -> web.Response:
-        shown = await create[0](call.context, *await _fields(call, name, create[1]))
-        return await answer(call, shown, 201)
+        body = await call.json(Json)
+        if list(body) not in ([name], [plural]):
+            raise invalid(f"The body must be an object with one key, `{name}` or `{plural}`.")
+        if plural in body:
+            bodies = convert(body[plural], list[Json], plural)
+        else:
+            bodies = [convert(body[name], Json, name)]
+        asked = [await _fields(call, name, one, create[1]) for one in bodies]
+        shown = await create[0](call.context, asked)
+        if plural not in body:
+            return await answer(call, shown, 201)
+        await wiring.in_force(call.cloud, shown.job)
+        return respond({plural: [_chosen(call, one) for one in rendered(shown)]}, 201)
 
     @routes.add("GET", path, f"{name}.list")
     async def search(call: Call) -> web.Response:
-        return _listing(call, f"{name}s", rendered(await kind.search(call.context)))
+        return _listing(call, plural, rendered(await kind.search(call.context)))
 
     @routes.add("GET", one_path, f"{name}.show")
     async def show(call: Call, **ids: str) -> web.Response:
@@ -136,7 +148,7 @@ def _collection(
 
         @routes.add("PUT", one_path, f"{name}.update", body=JSON_BODY)
         async def put(call: Call, **ids: str) -> web.Response:
-            project_id, given = await _fields(call, name, update[1])
+            project_id, given = await _fields(call, name, await call.member(name, Json), update[1])
             if project_id:
                 raise invalid("`project_id` cannot be changed.")
             return await answer(call, await update[0](call.context, ids[f"{name}_id"], given))
@@ -223,6 +235,19 @@ async def refuse_way_out(call: Call) -> web.Response:
 async def versions(call: Call) -> web.Response:
     links = [{"rel": "self", "href": f"{call.base_url}{ROOT}/"}]
     return respond({"versions": [{"id": "v2.0", "status": "CURRENT", "links": links}]})
+
+
+@routes.add("GET", ROOT, PUBLIC)
+async def list_resources(call: Call) -> web.Response:
+    resources = [
+        {
+            "name": name,
+            "collection": f"{name}s",
+            "links": [{"rel": "self", "href": f"{call.base_url}{ROOT}/{name}s"}],
+        }
+        for name in ("network", "subnet", "port")
+    ]
+    return respond({"resources": resources})
 
 
 def _extension(alias: str) -> Json:

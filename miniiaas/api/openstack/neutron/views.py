@@ -54,8 +54,8 @@ def subnet(record: Subnet, around: Topology) -> Json:
 def port(record: Port, around: Topology) -> Json:
     return _record(record) | {
         "network_id": record.network_id,
-        "status": "ACTIVE" if record.device_id else "DOWN",
-        "admin_state_up": True,
+        "status": "ACTIVE" if record.device_id and record.enabled else "DOWN",
+        "admin_state_up": record.enabled,
         "mac_address": record.mac,
         "fixed_ips": to_builtins(record.addresses),
         "device_id": record.device_id,
@@ -71,7 +71,7 @@ def port(record: Port, around: Topology) -> Json:
 def router(record: Router, around: Topology) -> Json:
     return _record(record) | {
         "status": "ACTIVE",
-        "admin_state_up": True,
+        "admin_state_up": record.enabled,
         "external_gateway_info": None,
         "routes": to_builtins(record.routes),
     }

@@ -3,9 +3,21 @@
 from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError, respond
-from miniiaas.api.openstack.nova import actions, consoles, keypairs, servers, sizes, versions
+from miniiaas.api.openstack.nova import (
+    actions,
+    consoles,
+    images,
+    keypairs,
+    metadata,
+    servers,
+    sizes,
+    tags,
+    versions,
+    zones,
+)
 from miniiaas.api.routes import Face
 
+_PARTS = (versions, servers, actions, consoles, metadata, tags, images, sizes, keypairs, zones)
 _FAULTS = {
     400: "badRequest",
     401: "unauthorized",
@@ -26,11 +38,7 @@ def _render_error(call: Call, error: HttpError) -> web.Response:
 
 FACE = Face(
     ("compute",),
-    [
-        route
-        for part in (versions, servers, actions, consoles, sizes, keypairs)
-        for route in part.routes
-    ],
+    [route for part in _PARTS for route in part.routes],
     _render_error,
     versions.negotiate,
 )

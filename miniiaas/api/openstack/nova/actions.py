@@ -1,9 +1,12 @@
 """What can be done to a server."""
 
+from types import NoneType
+
 from aiohttp import web
 from msgspec import Struct
 
 from miniiaas.api.call import Call, convert, empty, respond
+from miniiaas.api.openstack.glance import document
 from miniiaas.api.openstack.nova.consoles import serial_url
 from miniiaas.api.openstack.nova.servers import SERVER, Group
 from miniiaas.api.openstack.nova.versions import since
@@ -58,17 +61,23 @@ async def act(call: Call, server_id: str) -> web.Response:
         job = await servers.regroup(call.context, server_id, group, member=member)
         await wiring.in_force(call.cloud, job)
         return empty(202)
+    if name in ("lock", "unlock"):
+        convert(arguments or None, NoneType, name)
+        await servers.lock(call.context, server_id, locked=name == "lock")
+        return empty(202)
     if name == "reboot":
         if not (task := _REBOOTS.get(convert(arguments, _Reboot, name).type.upper())):
             raise invalid("`reboot.type` must be SOFT or HARD.")
     elif not (task := _PLAIN.get(name)):
+        await servers.show(call.context, server_id)  # a server that is missing is said first
         raise unsupported(f"the action `{name[:64]}`")
     await servers.change_state(call.context, server_id, task)
     return empty(202)
 
 
 async def _snapshot(call: Call, server_id: str, asked: _Snapshot) -> web.Response:
-    image, _ = await captures.snapshot(call.context, server_id, asked.name, asked.metadata or {})
+    properties = document.properties(asked.metadata or {})
+    image, _ = await captures.snapshot(call.context, server_id, asked.name, properties)
     if since(call, 45):
         return respond({"image_id": image.id}, 202)
     return empty(202, {"Location": f"{call.base_url}/image/v2/images/{image.id}"})

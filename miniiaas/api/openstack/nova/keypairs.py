@@ -63,6 +63,7 @@ async def show(call: Call, name: str) -> web.Response:
     _own(call, call.query.get("user_id"))
     keypair = await keypairs.show(call.context, name)
     record = {
+        "id": round(keypair.created_at * 1e6),  # a number; not that of a namesake made later
         "user_id": keypair.user_id,
         "created_at": timestamp(keypair.created_at, "%Y-%m-%dT%H:%M:%S.%f"),
         "updated_at": None,

@@ -1,12 +1,13 @@
 """Servers: creating, listing, describing and deleting them."""
 
 import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Literal
 
 from aiohttp import web
-from msgspec import UNSET, Struct, UnsetType
+from msgspec import UNSET, Struct, UnsetType, field
 from msgspec.structs import replace
 
 from miniiaas.api.call import Call, convert, empty, respond
@@ -14,7 +15,7 @@ from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.nova.versions import ROOT, links, listing, since
 from miniiaas.api.openstack.wire import Json, timestamp, to_the_second
 from miniiaas.api.routes import JSON_BODY, Routes
-from services.compute import lifecycle, servers
+from services.compute import lifecycle, servers, zones
 from services.compute.servers import ServerView
 from services.errors import invalid, missing, unsupported
 from services.network.ports import Interface
@@ -34,15 +35,9 @@ _STATES = {  # vm_state and power_state
 }
 _NO_LIST: dict[str | None, list[Interface] | None] = {None: None, "auto": None, "none": []}
 _SHOWN_DURING = {"reboot": "REBOOT", "reset": "HARD_REBOOT"}
-_UNSUPPORTED = (
-    "adminPass",
-    "accessIPv4",
-    "accessIPv6",
-    "personality",
-    "block_device_mapping",
-    "return_reservation_id",
-    "tags",
-)
+_UNSUPPORTED = ("personality", "block_device_mapping")
+_WHEN_MADE = ("id", "links", "OS-DCF:diskConfig", "security_groups")
+_ONLY_WHEN_SHOWN = ("OS-EXT-", "OS-SRV-", "os-", "key_name", "config_drive", "security_groups")
 
 
 class Group(Struct, forbid_unknown_fields=True):
@@ -63,17 +58,24 @@ class _New(Struct, forbid_unknown_fields=True):
     availability_zone: str | None = None
     config_drive: bool | str | None = None  # there is no other way to reach a guest
     min_count: int | str = 1
-    max_count: int | str = 1
+    max_count: int | str | None = None
+    return_reservation_id: bool = False
+    adminPass: str | None = None
+    accessIPv4: str | None = None
+    accessIPv6: str | None = None
+    tags: list[str] | None = None
+    disk_config: Literal["AUTO", "MANUAL"] = field(default="MANUAL", name="OS-DCF:diskConfig")
 
 
 class _Changes(Struct, forbid_unknown_fields=True):
     name: str | UnsetType = UNSET
     description: str | UnsetType | None = UNSET
+    access_ipv4: str | UnsetType = field(default=UNSET, name="accessIPv4")
+    access_ipv6: str | UnsetType = field(default=UNSET, name="accessIPv6")
 
 
-def _zone(call: Call) -> str:
-    """This is where any client shows that a server is not real."""
-    return "simulated" if call.cloud.driver.simulated else "nova"
+def tags_of(server: Server) -> list[str]:
+    return [label.tlp for label in server.labels[-1:]] + server.tags
 
 
 def _addresses(view: ServerView) -> Json:
@@ -102,14 +104,13 @@ def _view(call: Call, view: ServerView) -> Json:
         "created": to_the_second(server.created_at),
         "updated": to_the_second(server.updated_at),
         "addresses": _addresses(view),
-        "accessIPv4": "",
-        "accessIPv6": "",
+        "accessIPv4": server.access_ipv4,
+        "accessIPv6": server.access_ipv6,
         "key_name": server.key_name,
         "config_drive": "True",
-        "progress": 0,
         "links": links(call, "servers", server.id),
         "OS-DCF:diskConfig": "MANUAL",
-        "OS-EXT-AZ:availability_zone": _zone(call),
+        "OS-EXT-AZ:availability_zone": zones.name(call.cloud),
         "OS-EXT-STS:task_state": server.task and lifecycle.TRANSITIONS[server.task].task_state,
         "OS-EXT-STS:vm_state": vm_state,
         "OS-EXT-STS:power_state": power_state,
@@ -119,12 +120,14 @@ def _view(call: Call, view: ServerView) -> Json:
     }
     if groups := dict.fromkeys(name for link in view.links for name in link.groups):
         body["security_groups"] = [{"name": name} for name in groups]
+    if server.status in (lifecycle.BUILD, lifecycle.ACTIVE):
+        body["progress"] = 0
     if server.fault:
         body["fault"] = {"code": 500, "message": server.fault, "created": body["updated"]}
     later: list[tuple[int, str, Any]] = [
-        (9, "locked", False),
+        (9, "locked", server.locked),
         (19, "description", server.description),
-        (26, "tags", [label.tlp for label in server.labels[-1:]]),
+        (26, "tags", tags_of(server)),
     ]
     body |= {key: value for minor, key, value in later if since(call, minor)}
     if since(call, 47):
@@ -146,15 +149,22 @@ def _boot_image(new: _New) -> str:
     return ids.pop().rpartition("/")[2]
 
 
+def _count(given: int | str, name: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", str(given)):
+        raise invalid(f"`{name}` must be a whole number.")
+    return int(given)
+
+
 @routes.add("POST", SERVERS, "server.create", body=JSON_BODY)
 async def create(call: Call) -> web.Response:
     body = await call.member("server", Json)
     wire.refuse_set(body, *_UNSUPPORTED)
     new = convert({key: body[key] for key in body if key not in _UNSUPPORTED}, _New, "server")
-    if {str(new.min_count), str(new.max_count)} != {"1"}:
-        raise unsupported("a `min_count` or `max_count` other than 1")
-    if new.availability_zone not in (None, "nova", _zone(call)):
-        raise invalid(f"The one `availability_zone` is {_zone(call)}.")
+    if new.disk_config != "MANUAL":
+        raise unsupported("`OS-DCF:diskConfig` AUTO: a guest grows its own partitions")
+    zone, least = zones.name(call.cloud), _count(new.min_count, "min_count")
+    if new.availability_zone not in (None, "nova", zone):
+        raise invalid(f"The one `availability_zone` is {zone}.")
     wanted = servers.NewServer(
         new.name,
         _boot_image(new),
@@ -165,9 +175,18 @@ async def create(call: Call) -> web.Response:
         new.metadata or {},
         (new.networks or None) if isinstance(new.networks, list) else _NO_LIST[new.networks],
         [group.name for group in new.security_groups or []],
+        access_ipv4=new.accessIPv4 or "",
+        access_ipv6=new.accessIPv6 or "",
+        tags=new.tags or [],
+        least=least,
+        most=least if new.max_count is None else _count(new.max_count, "max_count"),
+        **({"password": new.adminPass} if new.adminPass else {}),
     )
-    view = _view(call, await servers.create(call.context, wanted))
-    brief = {key: view[key] for key in ("id", "links", "OS-DCF:diskConfig")}
+    made = await servers.create(call.context, wanted)
+    if new.return_reservation_id:
+        return respond({"reservation_id": made.server.reservation_id}, 202)
+    view = _view(call, made)
+    brief = {key: view[key] for key in _WHEN_MADE if key in view} | {"adminPass": wanted.password}
     return respond({"server": brief}, 202, {"Location": view["links"][0]["href"]})
 
 
@@ -182,31 +201,43 @@ _FILTERS: dict[str, Callable[[ServerView, Json], list[object]]] = {  # the value
     "tenant_id": lambda view, shown: [view.server.project_id],
     "user_id": lambda view, shown: [view.server.owner_id],
     "key_name": lambda view, shown: [view.server.key_name],
-    "ip": lambda view, shown: [a.ip_address for link in view.links for a in link.port.addresses],
+    "reservation_id": lambda view, shown: [view.server.reservation_id],
 }
+_SEARCHES: dict[str, Callable[[ServerView], list[str]]] = {  # the texts that each looks in
+    "name": lambda view: [view.server.name],
+    "ip": lambda view: [one.ip_address for link in view.links for one in link.port.addresses],
+}
+_TAG_TESTS: dict[str, Callable[[set[str], set[str]], bool]] = {
+    "tags": lambda asked, own: asked <= own,
+    "tags-any": lambda asked, own: bool(asked & own),
+    "not-tags": lambda asked, own: not asked <= own,
+    "not-tags-any": lambda asked, own: not asked & own,
+}
+_NOT_FILTERS = ("all_tenants", "deleted", "changes-since", "limit", "marker")
 
 
-def _selected(call: Call, view: ServerView, shown: Json) -> bool:
-    pattern = call.query.get("name", "")  # a substring; of a regular expression only ^ and $ count
-    return pattern in f"^{view.server.name}$" and all(
-        any(value in _FILTERS[name](view, shown) for key, value in call.query_pairs if key == name)
-        for name in _FILTERS.keys() & call.query.keys()
-    )
+def _passes(view: ServerView, shown: Json, name: str, values: list[str]) -> bool:
+    if name in _SEARCHES:  # for a substring; of a regular expression only ^ and $ count
+        return any(value in f"^{text}$" for value in values for text in _SEARCHES[name](view))
+    if name in _TAG_TESTS:
+        return _TAG_TESTS[name](set(",".join(values).split(",")), set(tags_of(view.server)))
+    return any(value in _FILTERS[name](view, shown) for value in values)
 
 
 @routes.add("GET", SERVERS, "server.list")
 @routes.add("GET", SERVERS + "/detail", "server.list")
 async def search(call: Call) -> web.Response:
-    call.refuse_query(
-        *call.query.keys() - {*_FILTERS, "name", "all_tenants", "deleted", "limit", "marker"}
-    )
+    asked = {
+        name: values for name, values in wire.grouped(call).items() if name not in _NOT_FILTERS
+    }
+    call.refuse_query(*asked.keys() - {*_FILTERS, *_SEARCHES, *_TAG_TESTS})
+    changed = wire.moment(call.query.get("changes-since"), "changes-since") or 0
     if call.flag("deleted"):
         raise unsupported("listing `deleted` servers")
     found = await servers.search(call.context, all_projects=bool(call.flag("all_tenants")))
-    views = [(view, _view(call, view)) for view in found]
-    return listing(
-        call, "servers", [shown for view, shown in views if _selected(call, view, shown)]
-    )
+    views = [(view, _view(call, view)) for view in found if view.server.updated_at >= changed]
+    kept = [shown for view, shown in views if all(_passes(view, shown, *x) for x in asked.items())]
+    return listing(call, "servers", [] if call.number("limit") == 0 else kept)
 
 
 @routes.add("GET", SERVER, "server.show")
@@ -219,7 +250,8 @@ async def update(call: Call, server_id: str) -> web.Response:
     given = await call.member("server", _Changes)
     changes = {k: v for k in given.__struct_fields__ if (v := getattr(given, k)) is not UNSET}
     server = await servers.update(call.context, server_id, lambda old: replace(old, **changes))
-    return respond({"server": _view(call, server)})
+    shown = _view(call, server)
+    return respond({"server": {k: shown[k] for k in shown if not k.startswith(_ONLY_WHEN_SHOWN)}})
 
 
 @routes.add("DELETE", SERVER, "server.delete")
@@ -228,30 +260,14 @@ async def delete(call: Call, server_id: str) -> web.Response:
     return empty()
 
 
-@routes.add("GET", SERVER + "/metadata", "server.show")
-async def show_metadata(call: Call, server_id: str) -> web.Response:
-    return respond({"metadata": (await servers.show(call.context, server_id)).server.metadata})
+@routes.add("GET", SERVER + "/ips", "server.show")
+async def list_addresses(call: Call, server_id: str) -> web.Response:
+    return respond({"addresses": _addresses(await servers.show(call.context, server_id))})
 
 
-@routes.add("PUT POST", SERVER + "/metadata", "server.update", body=JSON_BODY)
-async def set_metadata(call: Call, server_id: str) -> web.Response:
-    given = await call.member("metadata", dict[str, str])
-
-    def edit(old: Server) -> Server:
-        return replace(
-            old, metadata=given if call.request.method == "PUT" else old.metadata | given
-        )
-
-    view = await servers.update(call.context, server_id, edit)
-    return respond({"metadata": view.server.metadata})
-
-
-@routes.add("DELETE", SERVER + "/metadata/{key}", "server.update")
-async def delete_metadata(call: Call, server_id: str, key: str) -> web.Response:
-    def edit(old: Server) -> Server:
-        if key not in old.metadata:
-            raise missing("metadata item")
-        return replace(old, metadata={k: v for k, v in old.metadata.items() if k != key})
-
-    await servers.update(call.context, server_id, edit)
-    return empty()
+@routes.add("GET", SERVER + "/ips/{network}", "server.show")
+async def list_addresses_on(call: Call, server_id: str, network: str) -> web.Response:
+    found = _addresses(await servers.show(call.context, server_id))
+    if network not in found:
+        raise missing("network of this server")
+    return respond({network: found[network]})

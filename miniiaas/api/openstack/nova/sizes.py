@@ -1,13 +1,14 @@
 """Flavors and quotas: how large a server is, and how many fit."""
 
 import uuid
+from collections.abc import Mapping
 
 from aiohttp import web
 from msgspec import Struct
 
 from miniiaas.api.call import Call, convert, empty, respond
 from miniiaas.api.openstack import wire
-from miniiaas.api.openstack.nova.versions import ROOT, links, listing
+from miniiaas.api.openstack.nova.versions import ROOT, links, listing, since
 from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import JSON_BODY, Routes
 from services import limits, quotas
@@ -28,6 +29,21 @@ _FIXED = {  # what a flavor always is here
     "rxtx_factor": 1.0,
 }
 _RESOURCES = {"instances": "servers", "cores": "cores", "ram": "ram"}  # Nova's names, and ours
+_FIXED_QUOTAS = {  # nought for what is not supported
+    "key_pairs": limits.KEYPAIRS,
+    "metadata_items": limits.PROPERTIES,
+    "server_groups": 0,
+    "server_group_members": 0,
+    "injected_files": 0,
+    "injected_file_content_bytes": 0,
+    "injected_file_path_bytes": 0,
+}
+_NETWORK_QUOTAS = {
+    "security_groups": limits.NETWORK_RECORDS["security_group"],
+    "security_group_rules": limits.NETWORK_RECORDS["security_group_rule"],
+    "fixed_ips": quotas.UNLIMITED,
+    "floating_ips": 0,
+}
 
 
 class _NewFlavor(Struct, forbid_unknown_fields=True):
@@ -86,15 +102,21 @@ async def delete_flavor(call: Call, flavor_id: str) -> web.Response:
     return empty(202)
 
 
-def _quota_set(share: quotas.Share) -> Json:
-    fixed = {"key_pairs": limits.KEYPAIRS, "metadata_items": limits.PROPERTIES}
-    return {theirs: share.limits[ours] for theirs, ours in _RESOURCES.items()} | fixed
+def _quota_set(call: Call, amounts: Mapping[str, int]) -> Json:
+    fixed = _FIXED_QUOTAS | ({} if since(call, 36) else _NETWORK_QUOTAS)
+    return {theirs: amounts[ours] for theirs, ours in _RESOURCES.items()} | fixed
 
 
 @routes.add("GET", QUOTA, "quota.show")
 async def show_quota(call: Call, project_id: str) -> web.Response:
     share = await quotas.show(call.context, project_id)
-    return respond({"quota_set": _quota_set(share) | {"id": project_id}})
+    return respond({"quota_set": _quota_set(call, share.limits) | {"id": project_id}})
+
+
+@routes.add("GET", QUOTA + "/defaults", "quota.show")
+async def show_default_quota(call: Call, project_id: str) -> web.Response:
+    await quotas.show(call.context, project_id)
+    return respond({"quota_set": _quota_set(call, call.cloud.default_quotas) | {"id": project_id}})
 
 
 @routes.add("GET", QUOTA + "/detail", "quota.show")
@@ -114,9 +136,8 @@ async def update_quota(call: Call, project_id: str) -> web.Response:
     if others := body.keys() - _RESOURCES.keys():
         raise unsupported(f"a quota for `{min(others)[:64]}`")
     amounts = {_RESOURCES[key]: convert(value, int, key) for key, value in body.items()}
-    return respond(
-        {"quota_set": _quota_set(await quotas.update(call.context, project_id, amounts))}
-    )
+    share = await quotas.update(call.context, project_id, amounts)
+    return respond({"quota_set": _quota_set(call, share.limits)})
 
 
 @routes.add("DELETE", QUOTA, "quota.update")
@@ -139,5 +160,16 @@ async def show_limits(call: Call) -> web.Response:
         "totalInstancesUsed": share.used["servers"],
         "totalCoresUsed": share.used["cores"],
         "totalRAMUsed": share.used["ram"],
+        "maxImageMeta": limits.PROPERTIES,
+        "maxPersonality": 0,
+        "maxPersonalitySize": 0,
     }
+    if not since(call, 36):
+        absolute |= {
+            "maxSecurityGroups": _NETWORK_QUOTAS["security_groups"],
+            "maxSecurityGroupRules": _NETWORK_QUOTAS["security_group_rules"],
+            "totalSecurityGroupsUsed": share.security_groups,
+            "maxTotalFloatingIps": 0,
+            "totalFloatingIpsUsed": 0,
+        }
     return respond({"limits": {"rate": [], "absolute": absolute}})

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from urllib.parse import quote
 
 from aiohttp import web
 
@@ -42,14 +43,18 @@ def since(call: Call, minor: int) -> bool:
 
 
 def links(call: Call, collection: str, id: str) -> list[Json]:
-    href = f"{call.base_url}{ROOT}/{collection}/{id}"
+    href = f"{call.base_url}{ROOT}/{collection}/{quote(id, safe='')}"
     return [{"rel": "self", "href": href}, {"rel": "bookmark", "href": href}]
+
+
+def detailed(call: Call) -> bool:
+    return call.path.rstrip("/").endswith("/detail")
 
 
 def listing(call: Call, collection: str, items: Sequence[Json]) -> web.Response:
     """A listing whose path does not end in /detail is brief."""
     shown, following = wire.page(call, items, lambda item: item["id"], PAGE)
-    if not call.path.rstrip("/").endswith("/detail"):
+    if not detailed(call):
         shown = [{key: item[key] for key in ("id", "name", "links")} for item in shown]
     body: Json = {collection: shown}
     if following:

@@ -46,7 +46,7 @@ def _identity(guest: Guest) -> dict[str, Any]:
         "launch_index": 0,
         "hostname": hostname or "server",
         "uuid": guest.id,
-    }
+    } | ({"admin_pass": guest.password} if guest.password else {})
 
 
 def _networks(guest: Guest) -> dict[str, Any]:

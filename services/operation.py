@@ -14,9 +14,11 @@ from typing import Any, Concatenate, NoReturn, ParamSpec, Protocol, TypeVar
 from services.audit import trail
 from services.audit.trail import Entry, Subject
 from services.cloud import Cloud
-from services.errors import CloudError, ForbiddenError, TooLargeError, refusal
+from services.errors import CloudError, ForbiddenError, TooLargeError, no_token, refusal
 from services.identity import sessions
+from services.identity.anonymous import ANONYMOUS
 from services.identity.sessions import Session
+from sid import access_rules
 from sid.decision import Decision
 from sid.facts import Scope, Sid
 from storage.blobs import Blob
@@ -31,13 +33,35 @@ def new_id() -> str:
     return uuid.uuid4().hex
 
 
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A temporary URL. It is good if a key of the account or the container signed a message."""
+
+    actions: tuple[str, ...]
+    expires_at: float
+    messages: list[bytes]
+    digest: str
+    signature: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """What a request shows besides a token, or in its place."""
+
+    referrer: str = ""
+    link: Link | None = None
+
+
 @dataclass(slots=True)
 class Context:
     """One request: who makes it, and which actions have been decided for it."""
 
     cloud: Cloud
     session: Session
+    visit: Visit = Visit()
     decided: set[str] = field(default_factory=set)
+    # The MD5 and SHA-256 of the large objects that it has read, by those of their segments.
+    digests: dict[tuple[str, ...], tuple[str, str]] = field(default_factory=dict)
 
 
 class Work:
@@ -89,7 +113,9 @@ class Op(Work):
     def __init__(self, context: Context, tx: Tx, action: str) -> None:
         super().__init__(context.cloud, tx)
         self.action = action
-        self.session = sessions.as_of(tx, context.session)
+        self.context = context
+        self.anonymous = context.session is ANONYMOUS
+        self.session = ANONYMOUS if self.anonymous else sessions.as_of(tx, context.session)
         self.caller = self.session.caller
         self.actor: str = self.caller.user.id
         self.decided = False
@@ -109,6 +135,8 @@ class Op(Work):
         self.decided = True
 
     def refuse(self, decision: Decision) -> NoReturn:
+        if self.anonymous:  # and no trail hears of it, or anyone could fill one
+            raise no_token()
         raise self.denying(refusal(decision))
 
     def denying(self, error: CloudError) -> CloudError:
@@ -147,7 +175,19 @@ async def work(cloud: Cloud, function: Callable[[Work], T]) -> T:
     return await cloud.db.write(lambda tx: function(Work(cloud, tx)))
 
 
-async def authenticate(cloud: Cloud, secret: str) -> Session:
+async def authenticate(
+    cloud: Cloud, secret: str, request: Callable[[], access_rules.Request] | None = None
+) -> Session:
+    """A credential that has access rules passes only with a `request` that they list."""
+    session = await session_of(cloud, secret)
+    if session.credential and (listed := session.credential.access_rules):
+        rules = [access_rules.Request(*rule) for rule in listed]
+        if not (decision := access_rules.allow(rules, request() if request else None)):
+            await _refuse(Context(cloud, session), decision)
+    return session
+
+
+async def session_of(cloud: Cloud, secret: str) -> Session:
     digest, now = sessions.digest_of(secret), cloud.clock()
     session = cloud.sessions.get(digest)
     if session is None or session.token.expires_at <= now:
@@ -204,3 +244,8 @@ def writes(action: str) -> _Decorator:
 def downloads(action: str) -> _Decorator:
     """A read of contents, which a sid records."""
     return _operation(action, lambda context: context.session.caller.sid is not None)
+
+
+@reads("token.use")
+def _refuse(op: Op, decision: Decision) -> None:
+    op.refuse(decision)

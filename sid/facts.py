@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, Self
 
 ADMIN, MEMBER, READER = "admin", "member", "reader"
+# No cloud has this role until its admin creates it. It makes a cloud admin on any scope, for tools
+# that expect OpenStack's admin, which reaches everywhere from any project.
+CLOUD_ADMIN = "cloud-admin"
 
 
 class Kind(StrEnum):
@@ -100,11 +103,24 @@ class Caller:
     user: Person
     scope: Scope | None
     roles: frozenset[str]
+    delegated: bool = False  # a program with one of the user's credentials, and not the user
+
+    @classmethod
+    def delegate(cls, user: Person, project: Project, roles: frozenset[str]) -> Self:
+        """It is the user within one project, and has none of the powers that follow the user."""
+        within = Person(user.id, user.home)
+        if project.in_sid:
+            role = MEMBER if MEMBER in roles else READER
+            grants = {project.id: role} if role in roles else {}
+            joined = frozenset([project.domain] if grants else [])
+            within = Person(user.id, user.home, joined=joined, grants=grants)
+        return cls(within, project, roles, delegated=True)
 
     @property
     def cloud_admin(self) -> bool:
         operator = isinstance(self.scope, Project) and self.scope.kind is Kind.OPERATOR
-        return ADMIN in self.roles and (operator or isinstance(self.scope, System))
+        whole_cloud = operator or isinstance(self.scope, System)
+        return CLOUD_ADMIN in self.roles or (ADMIN in self.roles and whole_cloud)
 
     @property
     def sid(self) -> str | None:

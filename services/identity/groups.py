@@ -1,7 +1,7 @@
-"""Groups. A group holds users of its own domain only."""
+"""Groups, and who is in them."""
 
-from services.errors import ForbiddenError, missing
-from services.identity import accounts, facts, fields, lookup
+from services.errors import missing
+from services.identity import accounts, credentials, facts, fields, lookup
 from services.identity.fields import GroupFields
 from services.operation import Op, new_id, reads, writes
 from sid import identity
@@ -39,6 +39,7 @@ def search(op: Op, domain_id: str | None, name: str | None) -> list[Group]:
 def of_user(op: Op, user_id: str) -> list[Group]:
     user = lookup.user(op, user_id)
     op.require(identity.read_user(op.caller, user.id, user.domain_id))
+    op.require(identity.in_person(op.caller))
     return [GROUPS.one(op.tx, m.group_id) for m in GROUP_MEMBERS.find(op.tx, user_id=user_id)]
 
 
@@ -62,8 +63,11 @@ def delete(op: Op, group_id: str) -> None:
 
 
 def remove(op: Op, group: Group) -> None:
+    members = GROUP_MEMBERS.find(op.tx, group_id=group.id)
     GRANTS.delete(op.tx, actor_id=group.id)
     GROUPS.delete(op.tx, id=group.id)
+    for member in members:
+        credentials.prune(op, member.user_id)
 
 
 @reads("group.list_users")
@@ -81,8 +85,9 @@ def check_member(op: Op, group_id: str, user_id: str) -> None:
 @writes("group.add_user")
 def add_member(op: Op, group_id: str, user_id: str) -> None:
     group = _managed(op, group_id)
-    if lookup.user(op, user_id).domain_id != group.domain_id:
-        raise ForbiddenError("other_organization", "A group holds users of its own domain only.")
+    home = lookup.user(op, user_id).domain_id
+    operators = home == fields.DEFAULT_DOMAIN
+    op.require(identity.join_group(op.caller, group.domain_id, home, operators=operators))
     with accounts.watching_admins(op, group.domain_id):
         GROUP_MEMBERS.put(op.tx, GroupMember(user_id, group_id))
 
@@ -92,3 +97,4 @@ def remove_member(op: Op, group_id: str, user_id: str) -> None:
     with accounts.watching_admins(op, _managed(op, group_id).domain_id):
         if not GROUP_MEMBERS.delete(op.tx, user_id=user_id, group_id=group_id):
             raise missing("group member")
+    credentials.prune(op, user_id)

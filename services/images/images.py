@@ -138,7 +138,8 @@ def update(op: Op, image_id: str, edit: Edit) -> Image:
 def set_active(op: Op, image_id: str, *, active: bool) -> None:
     """Nobody downloads or boots a deactivated image. Servers made from it run on."""
     image, project = find(op, image_id)
-    op.require(rules.deactivate(project))
+    if not active:
+        op.require(rules.deactivate(project))
     if image.blob is None:
         raise ForbiddenError("no_data", "The image has no data yet.")
     IMAGES.put(op.tx, replace(image, status=ACTIVE if active else DEACTIVATED, updated_at=op.now))

@@ -3,7 +3,7 @@ import struct
 
 import pytest
 
-from tests.support.world import IMAGES
+from tests.support.world import IMAGES, SERVERS
 
 
 @pytest.fixture
@@ -100,3 +100,63 @@ def test_protection_tags_filters_and_pages(glance):
     following = glance.get(f"{IMAGES}?sort=name:asc&limit=2").json["next"]
     assert names(following.partition("?")[2]) == ["c"]
     glance.delete(f"{IMAGES}/{b}").expect(204)
+
+
+def test_a_member_uses_an_image_until_its_label_or_visibility_forbids(world, glance):
+    id, other = glance.image(), world.acme.analyst.at_work
+    path = f"{IMAGES}/{id}"
+
+    def listed(query=""):
+        return [image["id"] for image in other.get(f"{IMAGES}?{query}").json["images"]]
+
+    def make(visibility):
+        glance.patch(path, [{"replace": "/visibility", "value": visibility}]).expect(200)
+
+    for project in (other.project_id, world.saws.project):
+        glance.post(f"{path}/members", {"member": project}).expect(200)
+    assert (listed(), listed("member_status=pending")) == ([], [id])
+    other.put(f"{path}/members/{other.project_id}", {"status": "accepted"}).expect(200)
+    assert listed() == [id]
+    assert [len(one.get(f"{path}/members").json["members"]) for one in (glance, other)] == [2, 1]
+    other.boot(image_id=id)
+
+    make("private")
+    assert (listed(), other.get(path).status) == ([], 404)
+    make("shared")
+    other.get(f"{path}/file").expect(200)
+    glance.put("/v3/labels", {"label": {"type": "image", "id": id, "tlp": "amber"}}).expect(200)
+    assert (listed(), other.get(f"{path}/file").status) == ([], 404)
+    assert glance.post(f"{path}/members", {"member": world.saws.project}).reason == "label"
+
+
+def test_a_deactivated_image_is_neither_downloaded_nor_booted(glance):
+    id = glance.image()
+    server = {"server": {"name": "web", "imageRef": id, "flavorRef": "1"}}
+    for action, download, boot in (("deactivate", 403, 400), ("reactivate", 200, 202)):
+        glance.post(f"{IMAGES}/{id}/actions/{action}").expect(204)
+        glance.get(f"{IMAGES}/{id}/file").expect(download)
+        glance.post(SERVERS, server).expect(boot)
+
+
+def test_nova_sets_properties_but_none_that_poses_as_an_attribute(glance):
+    id = glance.image()
+    metadata = f"/compute/v2.1/images/{id}/metadata"
+    glance.post(metadata, {"metadata": {"os_distro": "debian"}}).expect(200)
+    for key in ("tlp", " checksum", "name", "os_glance_stage"):
+        glance.post(metadata, {"metadata": {key: "x"}}).expect(403)
+    shown = glance.get(f"{IMAGES}/{id}").json
+    described = glance.get("/image/v2/schemas/image").json["properties"]
+    assert shown.keys() - described.keys() == {"os_distro"}
+
+
+def test_definitions_are_private_until_published_and_stay_while_protected(world, glance):
+    namespaces, admin = "/image/v2/metadefs/namespaces", world.operator
+    path, case = f"{namespaces}/Lab", {"name": "case", "title": "Case", "type": "string"}
+    admin.post(namespaces, {"namespace": "Lab"}).expect(201)
+    admin.post(f"{path}/properties", case).expect(201)
+    admin.post(f"{path}/properties", case).expect(409)
+    glance.get(path).expect(404)
+    admin.put(path, admin.get(path).json | {"visibility": "public", "protected": True}).expect(200)
+    assert glance.get(f"{path}/properties").json == {"properties": {"case": case}}
+    for refused in (path, f"{path}/properties/case"):
+        admin.delete(refused).expect(403)

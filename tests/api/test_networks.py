@@ -226,7 +226,7 @@ def test_bad_input_is_refused_by_name(home):
         ("port_security", home.post("network", port_security=False)),
         ("name", home.post("network", name="a\nb")),
         ("mac_address", home.post("port", network_id=network, mac_address="01:00:5e:00:00:01")),
-        ("fixed_ips", home.put("port", port, fixed_ips=[])),
+        ("fixed_ips", home.put("port", port, fixed_ips=at("10.0.0.9") * 21)),
         ("allowed_address_pairs", home.put("port", port, allowed_address_pairs=at("10.0.0.9"))),
         ("fixed_ip", try_boot(home.client, networks=[{"port": port, "fixed_ip": "10.0.0.9"}])),
         ("protocol", home.rule(group, protocol=256)),
@@ -238,6 +238,42 @@ def test_bad_input_is_refused_by_name(home):
         assert named in answer.expect(400).text
     home.rule(group, protocol="tcp").expect(201)
     home.rule(group, protocol=6).expect(409)
+
+
+def test_several_are_made_together_or_not_at_all_and_each_is_recorded(world, sip):
+    network, _ = sip.lan()
+
+    def ports(*addresses):
+        asked = [{"network_id": network, "fixed_ips": at(ip)} for ip in addresses]
+        return sip.client.post(sip.path("port"), {"ports": asked})
+
+    ports("10.0.0.5", "10.0.0.5").expect(409)
+    ports().expect(400)
+    assert sip.all("port") == []
+    made = ports("10.0.0.5", "10.0.0.6").expect(201).json["ports"]
+    assert [ips(port) for port in made] == [["10.0.0.5"], ["10.0.0.6"]]
+    assert all(port["id"] in str(world.events()) for port in made)
+
+
+def test_a_port_changes_its_addresses_only_while_it_is_free(world, sip):
+    network, subnet = sip.lan()
+    peer = Neutron(world.saws.admin.in_project(world.sip))
+    port = peer.make("port", network_id=network)
+    both = [{"subnet_id": subnet}, *at("10.0.0.9")]
+    assert ips(peer.put("port", port, fixed_ips=both).json["port"]) == ["10.0.0.2", "10.0.0.9"]
+    peer.put("port", port, fixed_ips=at("10.0.0.1")).expect(403)  # the gateway's
+    peer.client.boot(networks=[{"port": port}])
+    peer.put("port", port, fixed_ips=at("10.0.0.9")).expect(409)
+    shown = peer.put("port", port, fixed_ips=both, admin_state_up=False).expect(200).json["port"]
+    assert shown["status"] == "DOWN"
+
+
+def test_the_cloud_admin_resets_a_default_group_by_deleting_it(world, home):
+    (old,) = home.all("security_group")
+    home.rule(old["id"]).expect(201)
+    Neutron(world.operator).delete("security_group", old["id"]).expect(204)
+    (new,) = home.all("security_group")
+    assert (new["name"], len(new["security_group_rules"])) == ("default", 4)
 
 
 def test_no_mangled_body_is_a_server_error(home):

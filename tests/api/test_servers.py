@@ -105,7 +105,7 @@ def test_quotas(world, nova, resource, room):
 
 
 def test_a_filter_is_applied_or_refused(nova):
-    web, db = nova.boot("web"), nova.boot("web-db")
+    web, db = nova.boot("web", tags=["a", "b"]), nova.boot("web-db", tags=["a"])
     nova.act(db, "os-stop").expect(202)
     address = nova.settled(db)["addresses"]["default"][0]["addr"]
     for query, ids in [
@@ -113,10 +113,70 @@ def test_a_filter_is_applied_or_refused(nova):
         ("name=^web$", {web}),
         ("status=active&status=ERROR", {web}),
         (f"ip={address}", {db}),
+        ("ip=192.168.", {web, db}),
+        ("tags=a,b", {web}),
+        ("tags-any=a,b", {web, db}),
+        ("not-tags=a,b", {db}),
+        ("not-tags-any=b,c", {db}),
+        ("changes-since=2001-01-01", {web, db}),
+        ("changes-since=2999-01-01", set()),
         ("availability_zone=nowhere", set()),
     ]:
         assert {one["id"] for one in nova.get(f"{SERVERS}?{query}").json["servers"]} == ids
     assert "locked" in nova.get(f"{SERVERS}?locked=true").expect(400).text
+
+
+def test_one_request_makes_as_many_as_fit_or_none_and_each_is_recorded(world):
+    sip = world.cps.analyst.in_project(world.sip)
+    world.operator.put(f"/compute/v2.1/os-quota-sets/{world.sip}", {"quota_set": {"cores": "3"}})
+    asked = {"name": "web", "imageRef": sip.image(), "flavorRef": "1", "max_count": 5}
+    sip.post(SERVERS, {"server": asked | {"min_count": 4}}).expect(403)
+    made = sip.post(SERVERS, {"server": asked | {"return_reservation_id": True}}).expect(202).json
+    found = sip.get(f"{SERVERS}?reservation_id={made['reservation_id']}").json["servers"]
+    assert sorted(one["name"] for one in found) == ["web-1", "web-2", "web-3"]
+    recorded = str([event for event in world.events() if event["action"] == "server.create"])
+    assert all(one["id"] in recorded for one in found)
+
+
+def test_the_password_reaches_the_guest_and_is_not_stored_in_clear(nova, server, monkeypatch):
+    told = []
+
+    async def power(guest, state):
+        told.append(guest.password)
+
+    monkeypatch.setattr(server.cloud.driver, "power", power)
+    asked = {"name": "web", "imageRef": nova.image(), "flavorRef": "1"}
+    made = nova.post(SERVERS, {"server": asked}).expect(202).json["server"]
+    nova.settled(made["id"])
+    nova.boot(adminPass="a chosen password")
+    assert told == [made["adminPass"], "a chosen password"]
+    assert not any(
+        b"a chosen password" in file.read_bytes() for file in server.folder.glob("*.db*")
+    )
+
+
+def test_a_lock_stops_accidents_but_no_capture_or_destruction(world):
+    sip = world.cps.analyst.in_project(world.sip)
+    id = sip.boot()
+    path = f"{SERVERS}/{id}"
+    sip.act(id, "lock").expect(202)
+    for answer in (sip.act(id, "os-stop"), sip.delete(path), sip.put(f"{path}/tags/a")):
+        assert answer.expect(409).reason == "locked"
+    sip.act(id, "createImage", {"name": "s"}).expect(202)
+    sip.settled(id)
+    sip.act(id, "unlock").expect(202)
+    sip.put(f"{path}/tags/a").expect(201)
+    sip.act(id, "lock").expect(202)
+    world.seat(world.cps).delete(f"/v3/sips/{world.sip}").expect(204)
+
+
+def test_a_label_is_shown_as_a_tag_and_no_tag_changes_it(nova):
+    tags = f"{SERVERS}/{nova.boot(image_id=nova.image(tlp='TLP:RED'))}/tags"
+    assert nova.put(tags, {"tags": ["TLP:RED", "a"]}).json["tags"] == ["TLP:RED", "a"]
+    nova.put(f"{tags}/TLP:GREEN").expect(400)
+    nova.delete(f"{tags}/TLP:RED").expect(404)
+    nova.delete(tags).expect(204)
+    assert nova.get(tags).json["tags"] == ["TLP:RED"]
 
 
 def test_microversions(nova):
@@ -150,7 +210,10 @@ def test_keypairs_are_their_users_own(world, nova):
         ({"key_name": "missing"}, "key_name"),
         ({"user_data": "not base64!"}, "user_data"),
         ({"metadata": {"a": 1}}, "server.metadata"),
-        ({"max_count": 2}, "max_count"),
+        ({"max_count": 51}, "max_count"),
+        ({"accessIPv6": "10.0.0.1"}, "accessIPv6"),
+        ({"tags": ["tlp:clear"]}, "label"),
+        ({"OS-DCF:diskConfig": "AUTO"}, "diskConfig"),
         ({"block_device_mapping_v2": [{"source_type": "volume"}]}, "volumes"),
         ({"hostname": "x"}, "hostname"),
     ],

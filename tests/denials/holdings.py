@@ -20,13 +20,20 @@ def make_contents(world, things):
     owner.upload(things["container"], things["object"], things["content"], **note).expect(201)
     owner.put(owner.path(things["empty_container"])).expect(201)
     owner.post("/compute/v2.1/os-keypairs", {"keypair": {"name": things["keypair"]}}).ok()
-    things["image"] = owner.image(things["image_name"], tags=[things["tag"]])
+    things["image"] = owner.image(things["image_name"], tags=[things["tag"]], case=things["note"])
     queued = {"name": "queued", "disk_format": "raw", "container_format": "bare"}
     things["queued_image"] = owner.post(IMAGES, queued).expect(201).json["id"]
-    metadata = {"case": things["note"]}
-    things["server"] = owner.boot(things["server_name"], things["image"], metadata=metadata)
+    described = {"metadata": {"case": things["note"]}, "tags": [things["tag"]]}
+    things["server"] = owner.boot(things["server_name"], things["image"], **described)
     home = world.cps.analyst.at_work
     owner.copy_from(home, "server", {"id": home.boot()}).expect(201)
+    things |= {"offered_image": home.image(), "acme_project": world.acme.project}
+    things["saws_project"] = world.saws.project
+    home.post(f"{IMAGES}/{things['offered_image']}/members", {"member": world.acme.project}).ok()
+    parts = dict.fromkeys(("objects", "tags", "resource_type_associations"), ({"name": "old"},))
+    parts["properties"] = {"old": {"title": "Old", "type": "string"}}
+    namespace = {"namespace": "Lab", "visibility": "public", **parts}
+    world.operator.post("/image/v2/metadefs/namespaces", namespace).expect(201)
     with closing(Stored(world.server)) as stored:  # only a slow copy is answered with its job
         [(things["job"],)] = stored.ask("id FROM jobs WHERE kind = 'capture_disks'")
 

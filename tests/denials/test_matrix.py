@@ -29,6 +29,7 @@ def test_these_routes_and_no_others_are_public():
         "GET /v3/signing-key",
         *(f"GET {path}" for path in ("/compute", "/compute/v2.1", "/image", "/image/versions")),
         *(f"GET /network{path}" for path in ("", "/v2.0/extensions", "/v2.0/extensions/{alias}")),
+        *("GET /network/v2.0", "GET /image/v2/schemas/{name*}"),
         "GET /compute/console",  # its ticket is its credential
         *(f"{way} {path}" for way in ("GET", "HEAD") for path in ("/", "/v3", "/healthz", "/info")),
         *(f"{way} /healthcheck" for way in ("GET", "HEAD")),

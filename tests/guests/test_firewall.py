@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from services.network.kernel.fabric import Fabric
 from services.network.kernel.firewall import interface_of
-from storage.network import Address, Network, Port, Rule, Subnet, Topology
+from storage.network import Address, Network, Port, Router, Rule, Subnet, Topology
 from tests.support.host import Host, output
 
 pytestmark = pytest.mark.guests
@@ -59,6 +59,7 @@ class Segment:
         self.host, self.network = Host(f"miniiaas-{uuid.uuid4().hex[:8]}"), record(Network)
         self.fabric, self.echoes = Fabric(self.host.prefix), []
         self.subnet = record(Subnet, self.network.id, "10.0.0.0/24", None)
+        self.routers = []
         self.ports = {n: self._port(n) for n in (1, 2, 3)}
 
     def _port(self, n):
@@ -69,7 +70,7 @@ class Segment:
     async def allow(self, *rules):
         async def load():
             return Topology(
-                [self.network], [self.subnet], [], [], list(rules), [*self.ports.values()]
+                [self.network], [self.subnet], self.routers, [], list(rules), [*self.ports.values()]
             )
 
         await self.fabric.wire("p", load)
@@ -173,3 +174,24 @@ async def test_a_port_speaks_only_as_itself_unless_its_security_is_off(segment):
     for n in (1, 2):
         segment.ip(n, "neighbour", "flush", "all")
     assert segment.reaches(1, 2, pretending=9)
+
+
+async def test_a_disabled_port_carries_nothing_either_way(segment):
+    for n in (1, 2):
+        segment.ports[n] = replace(segment.ports[n], port_security=False, group_ids=[])
+    for enabled in (True, False, True):
+        segment.ports[1] = replace(segment.ports[1], enabled=enabled)
+        await segment.allow()
+        assert (segment.pushes(1, 2), segment.pushes(2, 1)) == (enabled, enabled)
+
+
+async def test_nor_does_a_disabled_router(segment):
+    router, addresses = record(Router), [Address(segment.subnet.id, "10.0.0.4")]
+    place = (segment.network.id, "fa:16:3e:00:00:04", addresses, False, [], "router", router.id)
+    segment.ports[4] = record(Port, *place)
+    for enabled in (False, True):
+        segment.routers = [replace(router, enabled=enabled)]
+        await segment.allow(*OUT)
+        segment.ip(1, "neighbour", "flush", "all")
+        segment.reaches(1, 4)  # nothing listens there, but it answers ARP
+        assert (place[1] in output("ip", "-n", f"{segment.host.prefix}-1", "neighbour")) == enabled

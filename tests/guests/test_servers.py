@@ -30,10 +30,13 @@ def test_a_guest_from_a_compressed_qcow2_is_examined_while_it_runs(
     output("qemu-img", "convert", "-c", "-O", "qcow2", tiny_image, packed)
     image = home.image("tiny", packed.read_bytes(), disk_format="qcow2")
     key = home.post("/compute/v2.1/os-keypairs", {"keypair": {"name": "k"}}).json["keypair"]
-    id = lab.create(home, "Wéb 01", "echo once >>/data/ran", imageRef=image, key_name="k")
+    told = {"key_name": "k", "adminPass": "chosen"}
+    id = lab.create(home, "Wéb 01", "echo once >>/data/ran", imageRef=image, **told)
     with lab.terminal(home, id) as guest:
         assert guest.run("hostname") == "w-b-01"
-        assert key["public_key"] in guest.run("cat /config/openstack/latest/meta_data.json")
+        identity = guest.run("cat /config/openstack/latest/meta_data.json")
+        assert key["public_key"] in identity
+        assert '"admin_pass":"chosen"' in identity
         (address,) = home.settled(id)["addresses"]["default"]
         assert address["addr"] in guest.run("ip -4 address show eth0")
         guest.run("echo on-the-$((6 * 7))-disk >/data/note; SECRET=only-in-$((6 * 7))-memory")

@@ -1,5 +1,6 @@
 """What OpenStack's services have in common on the wire: times, paging, and refusing by name."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TypeVar
@@ -25,6 +26,13 @@ def moment(text: str | None, field: str) -> float | None:
     except ValueError:
         pass
     raise invalid(f"`{field}` must be a time such as 2030-01-31T18:00:00Z.")
+
+
+def whole_number(given: object, field: str) -> int:
+    """Clients also send numbers as text."""
+    if not re.fullmatch(r"-?[0-9]{1,19}", str(given)):
+        raise invalid(f"`{field}` must be a whole number.")
+    return int(str(given))
 
 
 def to_the_second(seconds: float) -> str:

@@ -1,7 +1,6 @@
 """Servers: creating, listing, describing and deleting them."""
 
 import hashlib
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Literal
@@ -149,12 +148,6 @@ def _boot_image(new: _New) -> str:
     return ids.pop().rpartition("/")[2]
 
 
-def _count(given: int | str, name: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,9}", str(given)):
-        raise invalid(f"`{name}` must be a whole number.")
-    return int(given)
-
-
 @routes.add("POST", SERVERS, "server.create", body=JSON_BODY)
 async def create(call: Call) -> web.Response:
     body = await call.member("server", Json)
@@ -162,7 +155,7 @@ async def create(call: Call) -> web.Response:
     new = convert({key: body[key] for key in body if key not in _UNSUPPORTED}, _New, "server")
     if new.disk_config != "MANUAL":
         raise unsupported("`OS-DCF:diskConfig` AUTO: a guest grows its own partitions")
-    zone, least = zones.name(call.cloud), _count(new.min_count, "min_count")
+    zone, least = zones.name(call.cloud), wire.whole_number(new.min_count, "min_count")
     if new.availability_zone not in (None, "nova", zone):
         raise invalid(f"The one `availability_zone` is {zone}.")
     wanted = servers.NewServer(
@@ -179,7 +172,7 @@ async def create(call: Call) -> web.Response:
         access_ipv6=new.accessIPv6 or "",
         tags=new.tags or [],
         least=least,
-        most=least if new.max_count is None else _count(new.max_count, "max_count"),
+        most=least if new.max_count is None else wire.whole_number(new.max_count, "max_count"),
         **({"password": new.adminPass} if new.adminPass else {}),
     )
     made = await servers.create(call.context, wanted)

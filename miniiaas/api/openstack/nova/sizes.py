@@ -9,7 +9,7 @@ from msgspec import Struct
 from miniiaas.api.call import Call, convert, empty, respond
 from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.nova.versions import ROOT, links, listing, since
-from miniiaas.api.openstack.wire import Json
+from miniiaas.api.openstack.wire import Json, whole_number
 from miniiaas.api.routes import JSON_BODY, Routes
 from services import limits, quotas
 from services.compute import flavors
@@ -135,7 +135,7 @@ async def update_quota(call: Call, project_id: str) -> web.Response:
     body.pop("force", None)  # a quota may always be set below what is in use
     if others := body.keys() - _RESOURCES.keys():
         raise unsupported(f"a quota for `{min(others)[:64]}`")
-    amounts = {_RESOURCES[key]: convert(value, int, key) for key, value in body.items()}
+    amounts = {_RESOURCES[key]: whole_number(value, key) for key, value in body.items()}
     share = await quotas.update(call.context, project_id, amounts)
     return respond({"quota_set": _quota_set(call, share.limits)})
 

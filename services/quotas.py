@@ -7,7 +7,7 @@ from services.errors import CloudError, ForbiddenError, TooLargeError, invalid
 from services.identity import lookup
 from services.operation import Op, Work, reads, writes
 from sid import identity
-from storage import compute, objects
+from storage import compute, objects, uploads
 from storage.compute import QUOTAS, SERVERS, Flavor, Quota
 from storage.database import Tx
 from storage.network import SECURITY_GROUPS
@@ -80,7 +80,8 @@ def _amounts(flavors: list[Flavor]) -> dict[str, int]:
 
 def _bytes_used(tx: Tx, project_id: str) -> int:
     """An image counts with its virtual size, which is what it can grow to in a guest."""
-    return objects.totals(tx, project_id).bytes + compute.image_bytes(tx, project_id)
+    stored = objects.totals(tx, project_id).bytes + uploads.staged_bytes(tx, project_id)
+    return stored + compute.image_bytes(tx, project_id)
 
 
 @reads("quota.show")

@@ -10,7 +10,7 @@ from services.errors import TooLargeError, access_ended
 from services.operation import Context
 from services.quotas import over_quota
 from sid.facts import READER
-from storage.blobs import Blob, Reader
+from storage.blobs import Blob
 from storage.errors import DamagedError, KeyDestroyedError
 
 T = TypeVar("T")
@@ -51,17 +51,14 @@ async def received(
 
 
 @asynccontextmanager
-async def sending(
-    context: Context, look_up: Callable[[], Awaitable[tuple[T, str, Blob | None]]]
-) -> AsyncIterator[tuple[T, Reader | None]]:
-    """What `look_up` authorizes, with its blob open. It gives a thing, its project and its blob."""
+async def sending(context: Context, look_up: Callable[[], Awaitable[T]]) -> AsyncIterator[T]:
+    """What `look_up` authorizes and opens."""
     async with context.cloud.leases.hold(context.session, READER):
         for _ in range(_LOOKUPS):
-            thing, project_id, blob = await look_up()
             try:
-                reader = await context.cloud.blobs.open(project_id, blob) if blob else None
+                found = await look_up()
             except (FileNotFoundError, KeyDestroyedError):
                 continue  # replaced or deleted this instant: the next lookup tells which
-            yield thing, reader
+            yield found
             return
-        raise DamagedError(f"a blob of project {project_id}, or its key, is missing")
+        raise DamagedError("a blob, or the key of its project, is missing")

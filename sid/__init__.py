@@ -9,6 +9,9 @@ charter          joint control: which approvals an operation needs
 membership       withdrawal, admission and holds
 labels           TLP labels
 operations       the role-to-permission table, ownership and custody
+visitors         ACLs and temporary URLs, outside sids
+images           sharing an image outside sids, and deactivating one
+access_rules     what narrows an application credential to certain requests
 copies           where a copy may go
 explanations     why something is allowed, in words
 """

@@ -19,7 +19,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from storage import files
-from storage.batches import Batches, Task, each
+from storage.batches import Batches, Task
 from storage.chunks import CHUNK, Opened, Writer
 from storage.keys import Keys
 from storage.reserve import Reserve
@@ -58,7 +58,6 @@ class Blobs:
         self._threads = ThreadPoolExecutor(16, "blob")
         self._run = secrets.token_hex(4)  # ends the id of every file that this process writes
         self._count = itertools.count(secrets.randbelow(256) * _IN_A_ROW)
-        self._openings = Batches[Callable[[], Any]](partial(self._in_thread, each))
         self._small_writes = Batches[_Upload](partial(self._in_thread, _finish))
 
     def _in_thread(self, work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
@@ -96,10 +95,12 @@ class Blobs:
         await asyncio.gather(*working, return_exceptions=True)
         await self._in_thread(file.abandon)
 
+    def reader(self, holder: str, blob: Blob) -> "Reader":
+        """Blocks. Raises FileNotFoundError if the blob was collected after its row was read."""
+        return Reader(self, self.parts(holder, blob))
+
     async def open(self, holder: str, blob: Blob) -> "Reader":
-        """Raises FileNotFoundError if the blob was collected after its row was read."""
-        reader: Reader = await self._openings.submit(lambda: Reader(self, self.parts(holder, blob)))
-        return reader
+        return await self._in_thread(self.reader, holder, blob)
 
     async def digests(self, holder: str, blob: Blob) -> tuple[str, str]:
         """The MD5 and SHA-256 of what it holds, found by reading all of it."""

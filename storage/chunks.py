@@ -31,14 +31,18 @@ def _stored_size(size: int, *, last: bool) -> int:
 
 
 class _File:
-    """Closed on the last reference, not on request, so that a thread which still works for a
-    cancelled caller can never meet a descriptor that was reused."""
+    """Closed by the thread that is done with it, or else on the last reference. So a thread which
+    still works for a cancelled caller can never meet a descriptor that was reused."""
 
     _descriptor = -1
 
     def __del__(self) -> None:
-        if self._descriptor >= 0:
-            os.close(self._descriptor)
+        self.close()
+
+    def close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, -1
+        if descriptor >= 0:
+            os.close(descriptor)
 
 
 class Writer(_File):
@@ -88,6 +92,7 @@ class Writer(_File):
     def sync(self) -> None:
         """The file is durable once its folder is synced too."""
         os.fsync(self._descriptor)
+        self.close()
 
     def abandon(self) -> None:
         with suppress(FileNotFoundError):
@@ -101,7 +106,9 @@ class Opened(_File):
         self._descriptor = os.open(path, os.O_RDONLY)
         self._id, self._cipher, self._size = blob_id, AESGCM(key), size
         self.head = self.decrypt(range(1))  # most blobs are small, and need no second trip
-        if size >= CHUNK and os.fstat(self._descriptor).st_size != _stored_size(size, last=True):
+        if size < CHUNK:
+            self.close()
+        elif os.fstat(self._descriptor).st_size != _stored_size(size, last=True):
             raise DamagedError(f"blob {blob_id} has the wrong length")
 
     def decrypt(self, chunks: range) -> memoryview:

@@ -64,7 +64,9 @@ def _entries(op: Op) -> list[_Entry]:
         for container in CONTAINERS.find(op.tx, project_id=project.id)
         for thing in OBJECTS.find(op.tx, container_id=container.id)
     ]
-    entries += [_Entry(image) for image in IMAGES.find(op.tx, project_id=project.id) if image.blob]
+    entries += [
+        _Entry(image) for image in IMAGES.find(op.tx, project_id=project.id, status="active")
+    ]
     entries += [_Entry(server) for server in SERVERS.find(op.tx, project_id=project.id)]
     for entry in entries:
         labels = entry.thing.labels

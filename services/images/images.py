@@ -206,8 +206,9 @@ def download(
 
 
 @downloads("image.download")
-def _download(op: Op, image_id: str) -> tuple[Image, str, Blob | None]:
+def _download(op: Op, image_id: str) -> tuple[Image, Reader | None]:
     image, _ = find(op, image_id)
     if image.blob:
         op.details |= {"sha256": image.blob.sha256, "size": image.blob.size}
-    return image, image.project_id, data_of(image)
+    blob = data_of(image)
+    return image, op.cloud.blobs.reader(image.project_id, blob) if blob else None

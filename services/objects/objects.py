@@ -263,19 +263,20 @@ def download(
 @downloads("object.download")
 def _download(
     op: Op, address: Address, wanted: Callable[[Object], bool], manifest: bool
-) -> tuple[ObjectView, str, Blob | None]:
+) -> tuple[ObjectView, Reader | None]:
     place, found = slots.find(op, address)
     joined = found.segments_etag or (found.segment_prefix and not manifest)
     whole = _whole(op, place, found) if joined else None
     view = _view(op, place, whole.object if whole else found)
     if not wanted(view.object):
         op.about(None)
-        return view, address.project_id, None
-    if whole is None:
-        return view, address.project_id, found.blob
-    op.details |= slots.facts_of(whole.object)
-    large.record_reading(op, whole)
-    return view, address.project_id, joins.readable(op, address.project_id, whole.blobs)
+        return view, None
+    blob = found.blob
+    if whole:
+        op.details |= slots.facts_of(whole.object)
+        large.record_reading(op, whole)
+        blob = joins.readable(op, address.project_id, whole.blobs)
+    return view, op.cloud.blobs.reader(address.project_id, blob)
 
 
 @writes("object.update")

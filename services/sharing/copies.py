@@ -219,7 +219,7 @@ def _plan_image(ends: Ends, what: OneImage) -> Plan:
     image, _ = images.find(ends.source, what.id, "image.show")
     if image.project_id != ends.origin.id and image.visibility != "public":
         raise missing("image")
-    if not (blob := image.blob):
+    if not (blob := images.data_of(image)):
         raise ConflictError("no_data", "The image has no data yet.")
     name = image.name if what.new_name is None else limits.name(what.new_name)
     item = Item(

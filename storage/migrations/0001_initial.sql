@@ -340,6 +340,27 @@ CREATE INDEX images_project ON images (project_id);
 CREATE INDEX images_visibility ON images (visibility);
 CREATE INDEX images_blob ON images (blob_id);
 
+CREATE TABLE image_members (
+    image_id TEXT NOT NULL REFERENCES images ON DELETE CASCADE,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    status TEXT NOT NULL, -- pending, accepted or rejected
+    created_at DOUBLE PRECISION NOT NULL,
+    updated_at DOUBLE PRECISION NOT NULL,
+    PRIMARY KEY (image_id, project_id)
+);
+CREATE INDEX image_members_project ON image_members (project_id);
+
+CREATE TABLE metadata_namespaces (
+    name TEXT PRIMARY KEY,
+    created_at DOUBLE PRECISION NOT NULL,
+    updated_at DOUBLE PRECISION NOT NULL,
+    public BOOLEAN NOT NULL,
+    protected BOOLEAN NOT NULL,
+    display_name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    parts TEXT NOT NULL
+);
+
 CREATE TABLE flavors (
     id TEXT PRIMARY KEY,
     name TEXT NOT NULL UNIQUE,
@@ -378,6 +399,12 @@ CREATE TABLE servers (
     key_name TEXT,
     public_key TEXT,
     sealed_user_data BLOB,
+    sealed_password BLOB,
+    reservation_id TEXT,
+    access_ipv4 TEXT NOT NULL,
+    access_ipv6 TEXT NOT NULL,
+    locked BOOLEAN NOT NULL,
+    tags TEXT NOT NULL,
     metadata TEXT NOT NULL,
     labels TEXT NOT NULL,
     blob_id TEXT,
@@ -443,7 +470,8 @@ CREATE TABLE ports (
     device_kind TEXT NOT NULL, -- server, router, or empty
     device_id TEXT NOT NULL,
     position BIGINT NOT NULL,
-    transient BOOLEAN NOT NULL
+    transient BOOLEAN NOT NULL,
+    enabled BOOLEAN NOT NULL
 );
 CREATE INDEX ports_project ON ports (project_id);
 CREATE INDEX ports_network ON ports (network_id);
@@ -456,7 +484,8 @@ CREATE TABLE routers (
     created_at DOUBLE PRECISION NOT NULL,
     name TEXT NOT NULL,
     description TEXT NOT NULL,
-    routes TEXT NOT NULL
+    routes TEXT NOT NULL,
+    enabled BOOLEAN NOT NULL
 );
 CREATE INDEX routers_project ON routers (project_id);
 

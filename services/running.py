@@ -13,6 +13,7 @@ from services.cloud import Cloud
 from services.collector import Collector
 from services.compute import captures, guests
 from services.compute.drivers import choice
+from services.compute.drivers.noop import Noop
 from services.compute.drivers.protocol import Driver
 from services.identity.passwords import Cost, Passwords
 from services.identity.sessions import Sessions
@@ -23,6 +24,7 @@ from services.operation import Work, work
 from services.sharing import deadlines, destruction
 from storage import compute, identity, jobs
 from storage.directory import PROPERTIES, Property, Store, open_store
+from storage.keys import Vault
 
 log = logging.getLogger(__name__)
 
@@ -37,28 +39,17 @@ async def open_cloud(
     folder: Path,
     driver_name: str,
     *,
+    vault: Vault,
     token_seconds: int,
     default_quotas: Mapping[str, int],
     clock: Callable[[], float] = time.time,
     password_cost: Cost | None = None,
 ) -> AsyncIterator[Cloud]:
-    async with open_store(folder) as store:
+    async with open_store(folder, vault) as store:
         db = store.db
         driver = await _driver(store, folder / "guests", driver_name)
-        cloud = Cloud(
-            db=db,
-            keys=store.keys,
-            blobs=store.blobs,
-            collector=Collector(db, store.blobs),
-            sessions=Sessions(db),
-            leases=Leases(db),
-            passwords=Passwords(password_cost or Cost(), clock),
-            jobs=Jobs(destruction.PLANS | guests.PLANS | captures.PLANS | wiring.PLANS),
-            alarm=Alarm(),
-            driver=driver,
-            clock=clock,
-            token_seconds=token_seconds,
-            default_quotas=default_quotas,
+        cloud = _assembled(
+            store, driver, password_cost or Cost(), clock, token_seconds, default_quotas
         )
         chores = [
             asyncio.create_task(_whenever(db.access_changed, cloud.leases.review)),
@@ -80,6 +71,41 @@ async def open_cloud(
             await driver.close()
 
 
+@asynccontextmanager
+async def at_rest(store: Store) -> AsyncIterator[Cloud]:
+    """For a command on the host. It serves nobody, keeps no house and reaches no real guest."""
+    cloud = _assembled(store, Noop(), Cost(), time.time, 0, {})
+    try:
+        yield cloud
+    finally:
+        await cloud.jobs.close()
+
+
+def _assembled(
+    store: Store,
+    driver: Driver,
+    password_cost: Cost,
+    clock: Callable[[], float],
+    token_seconds: int,
+    default_quotas: Mapping[str, int],
+) -> Cloud:
+    return Cloud(
+        db=store.db,
+        keys=store.keys,
+        blobs=store.blobs,
+        collector=Collector(store.db, store.blobs, store.pins),
+        sessions=Sessions(store.db),
+        leases=Leases(store.db),
+        passwords=Passwords(password_cost, clock),
+        jobs=Jobs(destruction.PLANS | guests.PLANS | captures.PLANS | wiring.PLANS),
+        alarm=Alarm(),
+        driver=driver,
+        clock=clock,
+        token_seconds=token_seconds,
+        default_quotas=default_quotas,
+    )
+
+
 async def _driver(store: Store, folder: Path, asked: str) -> Driver:
     """The directory remembers its driver, and the id that marks its things on the host."""
     known = {row.name: row.value for row in await store.db.read(PROPERTIES.find)}
@@ -87,9 +113,9 @@ async def _driver(store: Store, folder: Path, asked: str) -> Driver:
     driver = await asyncio.to_thread(
         choice.choose, asked, known.get("driver"), folder, store.keys, cloud_id
     )
-    if not known:
+    if "cloud_id" not in known:
         rows = [Property("driver", driver.name), Property("cloud_id", cloud_id)]
-        await store.db.write(lambda tx: PROPERTIES.insert_all(tx, rows))
+        await store.db.write(lambda tx: [PROPERTIES.put(tx, row) for row in rows])
     return driver
 
 

@@ -2,10 +2,13 @@
 
 import errno
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class UnusableError(Exception):
-    """The data directory cannot be opened. The message says why, for the operator."""
+    """A folder or a setting cannot be used. The message says why, for the operator."""
 
 
 class DamagedError(Exception):
@@ -14,6 +17,17 @@ class DamagedError(Exception):
 
 class KeyDestroyedError(Exception):
     """The project or sid that this key belonged to is gone."""
+
+
+@contextmanager
+def explained(folder: Path) -> Iterator[None]:
+    """Turns what the host or SQLite refuses into words for the operator."""
+    try:
+        yield
+    except OSError as error:
+        raise UnusableError(f"{error.filename or folder}: {error.strerror or error}") from error
+    except sqlite3.Error as error:
+        raise UnusableError(f"the database in {folder} cannot be used: {error}") from error
 
 
 def is_disk_full(error: BaseException) -> bool:

@@ -1,6 +1,6 @@
 import pytest
 
-from miniiaas.settings import SettingsError, load
+from miniiaas.settings import SettingsError, load, secret_in
 
 
 def test_a_flag_beats_a_variable_which_beats_the_file(tmp_path):
@@ -18,6 +18,8 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, encoding):
     file.write_bytes('Admin_Password = "café"\r\nDRIVER = "Noop"\r\n'.encode(encoding))
     settings = load({"config": file}, {})
     assert (settings.admin_password, settings.driver) == ("café", "noop")
+    file.write_bytes(" café \r\n".encode(encoding))
+    assert secret_in(file) == " café "
 
 
 def test_a_damaged_file_is_not_read_as_another_encoding(tmp_path):
@@ -33,10 +35,20 @@ def test_a_damaged_file_is_not_read_as_another_encoding(tmp_path):
         ("port = 70000", "port in"),
         ("port = 1\nPORT = 2", "twice"),
         ('driver = "xen"', "auto, libvirt or noop"),
+        ('log_requests = "some"', "all, changes or errors"),
+        ('public_url = "https://cloud.example/under"', "with no path"),
+        ('public_url = "https://user@cloud.example"', "must look like"),
+        ('public_url = "https://cloud.example:0"', "must look like"),
+        ('trusted_proxies = ["proxy"]', "'proxy' does not appear"),
+        ('metrics_token = "short"', "metrics_token in"),
+        ('tls_key = "key.pem"', "needs tls_cert"),
+        ('tls = false\ntls_cert = "cert.pem"', "turns TLS off"),
+        ('passphrase = "a"\npassphrase_file = "b"', "not both"),
+        ('data_dir = "a"\nkey_dir = "a"', "folder of its own"),
         ("port =", "not valid TOML"),
         ("a = " + "[" * 5000, "not valid TOML"),
     ],
-    ids=range(6),
+    ids=range(16),
 )
 def test_a_bad_file_is_named(tmp_path, text, named):
     (tmp_path / "cloud.toml").write_text(text)

@@ -12,6 +12,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from miniiaas.api.front import Front
 from services.cloud import Cloud
 from services.errors import invalid, unsupported
 from services.operation import Context
@@ -68,9 +69,12 @@ def empty(status: int = 204, headers: Mapping[str, str] | None = None) -> web.Re
 class Call:
     context: Context  # unless the route is public
 
-    def __init__(self, request: web.BaseRequest, cloud: Cloud, headers: dict[str, str]) -> None:
+    def __init__(
+        self, request: web.BaseRequest, cloud: Cloud, front: Front, headers: dict[str, str]
+    ) -> None:
         self.request = request
         self.cloud = cloud
+        self._front = front
         self.answer_headers = headers  # for whatever is answered, errors too
         self.path, _, self._query = request.raw_path.partition("?")
         self.actions: tuple[str, ...] = ()
@@ -80,13 +84,16 @@ class Call:
     @cached_property
     def base_url(self) -> str:
         """The cloud's address as this client knows it."""
+        if self._front.url:
+            return self._front.url
         if not _HOST.fullmatch(self.request.host):
             raise invalid("The Host header is not a host name.")
         return f"{self.request.scheme}://{self.request.host}"
 
     @property
     def address(self) -> str:
-        return self.request.remote or ""
+        forwarded = self.request.headers.getall("X-Forwarded-For", ())
+        return self._front.client(self.request.remote or "", forwarded)
 
     def header(self, name: str) -> str | None:
         value = self.request.headers.get(name)

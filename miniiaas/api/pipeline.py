@@ -7,11 +7,14 @@ import struct
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from time import perf_counter
 
 from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError
-from miniiaas.api.routes import Face
+from miniiaas.api.front import Front
+from miniiaas.api.meter import GONE, Meter
+from miniiaas.api.routes import Face, Route
 from miniiaas.api.statuses import status_of
 from services import errors
 from services.cloud import Cloud
@@ -29,28 +32,39 @@ _ALWAYS = {
 
 
 class Pipeline:
-    def __init__(self, cloud: Cloud, faces: Sequence[Face]) -> None:
+    def __init__(self, cloud: Cloud, faces: Sequence[Face], front: Front, meter: Meter) -> None:
         """The first face also answers for paths that belong to none."""
-        self._cloud = cloud
+        self._cloud, self._front, self._meter = cloud, front, meter
         self._fallback = faces[0]
         self._faces = {prefix: face for face in faces for prefix in face.prefixes}
 
     async def __call__(self, request: web.BaseRequest) -> web.StreamResponse:
-        request_id = f"req-{uuid.uuid4()}"
-        call = Call(request, self._cloud, {**_ALWAYS, "X-Openstack-Request-Id": request_id})
+        began, request_id = perf_counter(), f"req-{uuid.uuid4()}"
+        headers = {**_ALWAYS, "X-Openstack-Request-Id": request_id}
+        call = Call(request, self._cloud, self._front, headers)
         face = self._faces.get(call.path[1:].partition("/")[0], self._fallback)
+        route, status = None, GONE
         try:
-            response = await self._handle(call, face)
+            route, parameters = face.match(request.method, call.path)
+            response = await self._handle(call, face, route, parameters)
+            status = response.status
         except Exception as error:
             response = _failure(call, face, error, request_id)
+            status = response.status
+        finally:
+            context = getattr(call, "context", None)
+            user_id = (context.session.caller.user.id or None) if context else None
+            seconds = perf_counter() - began
+            self._meter.record(request_id, request.method, route, status, seconds, user_id)
         if not response.prepared:
             response.headers.update(call.answer_headers)
         if not request.content.at_eof():
             response.force_close()  # or the unread body would be taken for the next request
         return response
 
-    async def _handle(self, call: Call, face: Face) -> web.StreamResponse:
-        route, parameters = face.match(call.request.method, call.path)
+    async def _handle(
+        self, call: Call, face: Face, route: Route, parameters: dict[str, str]
+    ) -> web.StreamResponse:
         await deadlines.catch_up(self._cloud)
         if not route.public:
             call.context = await face.authenticate(call)
@@ -86,9 +100,9 @@ def _as_http(error: Exception, request_id: str) -> HttpError:
     if isinstance(error, errors.CloudError):
         return HttpError(status_of(error), error.reason, error.message)
     if is_disk_full(error):
-        log.error("%s: the disk is full", request_id)
+        log.error("the disk is full", extra={"request_id": request_id})
         return HttpError(507, "disk_full", "The cloud's disk is full; nothing was changed.")
-    log.error("%s failed", request_id, exc_info=error)
+    log.error("a request failed", exc_info=error, extra={"request_id": request_id})
     if isinstance(error, DamagedError):
         return HttpError(500, "damaged", f"The stored data is damaged; the log names {request_id}.")
     return HttpError(500, "internal", f"An internal error; the log names {request_id}.")

@@ -73,7 +73,7 @@ class Wire:
         self._tls: ssl.SSLContext | bool = config.verify
         if config.cacert and config.verify:
             try:
-                self._tls = ssl.create_default_context(cafile=config.cacert)
+                self._tls = ssl.create_default_context(cafile=os.path.expanduser(config.cacert))  # noqa: PTH111
             except OSError as error:
                 raise errors.ConfigError(f"`cacert` {config.cacert}: {error.strerror}") from None
 
@@ -133,6 +133,14 @@ class Wire:
     def connected(self) -> Iterator[None]:
         try:
             yield
+        except aiohttp.ClientConnectorCertificateError as error:
+            problem = getattr(error.certificate_error, "verify_message", "it is not valid")
+            raise errors.UnreachableError(
+                f"The certificate of {self.url} is not trusted: {problem.rstrip('.')}. "
+                "`cacert` in clouds.yaml, or OS_CACERT, names its authority's file."
+            ) from error
+        except aiohttp.ClientConnectorSSLError as error:
+            raise errors.UnreachableError(f"{self.url} does not speak TLS.") from error
         except aiohttp.ClientConnectorError as error:
             cause = error.os_error
             refused = isinstance(cause, ConnectionError) and cause.errno

@@ -2,6 +2,7 @@
 
 import http.client
 import json as jsonlib
+import ssl
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -34,12 +35,24 @@ class Answer:
         return self
 
 
+def trusting(cacert):
+    """As strict as Python 3.13's default."""
+    context = ssl.create_default_context(cafile=cacert)
+    context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+    return context
+
+
 class Client:
     def __init__(self, server, token=None):
         self.server, self.token = server, token
 
     def connect(self):
-        return http.client.HTTPConnection(urlsplit(self.server.url).netloc, timeout=30)
+        url = urlsplit(self.server.url)
+        if url.scheme == "http":
+            return http.client.HTTPConnection(url.netloc, timeout=30)
+        return http.client.HTTPSConnection(
+            url.netloc, timeout=30, context=trusting(self.server.cacert)
+        )
 
     def request(self, method, path, json=None, *, body=None, headers=None):
         headers = dict(headers or {})

@@ -1,4 +1,7 @@
-"""Real servers on loopback: one in a thread, whose clock a test can move, and one as a process."""
+"""Real servers on loopback: one in a thread, whose clock a test can move, and one as a process.
+
+For TLS, use `ThreadServer(folder, tls=True)` or `ProcessServer(folder, "--tls")`.
+"""
 
 import asyncio
 import os
@@ -28,6 +31,8 @@ def eventually(check, seconds=10, pause=0.01):
 
 
 class _Server:
+    cacert = None  # the file that clients must trust, if it serves TLS
+
     def __enter__(self):
         return self.start()
 
@@ -54,7 +59,7 @@ class ThreadServer(_Server):
         self._thread = threading.Thread(target=uvloop.run, args=[self._serve(started)], daemon=True)
         self._thread.start()
         server = started.result(30)
-        self.url, self.cloud = server.url, server.cloud
+        self.url, self.cloud, self.cacert = server.url, server.cloud, server.cacert
         self._settings["port"] = int(self.url.rpartition(":")[2])
         return self
 
@@ -99,9 +104,10 @@ class ProcessServer(_Server):
         def announced():
             said = self.log.read_bytes()[before:].decode()
             assert self.process.poll() is None, said
-            return re.search(r"serving at (http://[\d.]+:(\d+))/v3", said)
+            return re.search(r"serving at (https?://[\d.]+:(\d+))/v3", said)
 
         self.url, self._port = eventually(announced, 60).groups()
+        self.cacert = self.folder / "tls/ca.pem" if self.url.startswith("https") else None
         return self
 
     def stop(self):

@@ -68,7 +68,7 @@ def restore(settings: Settings, backup: str, key_folder: str, *, accept_losses: 
         f"with {done.items} objects, images and servers.",
         f"Projects and sids that were destroyed again: {done.destroyed}.",
         f"Servers that lost their own disks, and are in ERROR: {done.diskless}.",
-        f"Its keys are in {settings.key_folder}. What it destroys stays in {given.folder}.",
+        f"Its keys are in {settings.key_folder}; its destructions do not reach {given.folder}.",
         "Passwords are as they were then; `miniiaas reset-admin` writes a new clouds.yaml.",
     ]
     return Outcome(lines)

@@ -9,7 +9,7 @@ from itertools import count
 import pytest
 from msgspec import msgpack
 
-from storage import dump, files
+from storage import dump, files, schema
 from storage.errors import KeyDestroyedError, UnusableError
 from storage.keys import Keys
 from tests.support.operator import contents, flip, on_host
@@ -292,3 +292,18 @@ def test_a_restored_cloud_starts_no_real_guest_and_claims_none(world, server, ba
         home.act(id, "reboot", {"type": "HARD"}).expect(202)
         assert home.settled(id)["status"] == "ACTIVE"
     assert [] != change(server.folder, cloud_id) != change(original, cloud_id)
+
+
+def test_a_backup_follows_the_schema_forward_and_not_back(
+    world, server, backup, back_up, restore, monkeypatch
+):
+    world.cps.analyst.at_work.upload("c", "o").expect(201)
+    back_up()
+    scripts = [*schema._scripts(), "UPDATE objects SET name = 'migrated'"]
+    monkeypatch.setattr(schema, "_scripts", lambda: scripts[:-2])
+    assert "upgrade miniiaas" in restore(status=1)
+    monkeypatch.setattr(schema, "_scripts", lambda: scripts)
+    restore()
+    with in_the_copy(server):
+        home = world.cps.analyst.in_project(world.cps.project)
+        assert home.get(home.path("c", "migrated")).body == b"content"

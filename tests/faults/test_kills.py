@@ -46,7 +46,7 @@ def test_a_kill_loses_nothing_and_leaves_nothing_half_done(tmp_path, seed):
             events = trail.check()
             assert all(sha256 in events for sha256 in recorded.acknowledged.values())
     assert all(worker.changes for worker in workers)
-    assert " ERROR " not in server.log.read_text()
+    assert '"level":"ERROR"' not in server.log.read_text()
 
 
 @pytest.mark.errors_expected

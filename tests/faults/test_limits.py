@@ -36,7 +36,7 @@ def world(tmp_path_factory):
     server.wrapper = ["prlimit", f"--data={CAP}"]
     with server:
         yield World(server)
-    assert " ERROR " not in server.log.read_text()
+    assert '"level":"ERROR"' not in server.log.read_text()
 
 
 @pytest.fixture(autouse=True)

@@ -40,7 +40,8 @@ def check_files(server):
             server, "SELECT id FROM projects UNION SELECT id FROM sids JOIN domains USING (id)"
         )
         needed = {f"{holder}.key" for holder in ("master", "signing", *holders)}
-        return needed ^ {path.name for path in (server.folder / "keys").iterdir()}
+        files = (server.folder / "keys").iterdir()
+        return needed ^ {path.name for path in files if path.suffix != ".destroyed"}
 
     becomes(unmatched_blobs, set(), 10)
     becomes(unmatched_keys, set(), 10)

@@ -20,6 +20,7 @@ from services.identity.sessions import Sessions
 from services.jobs import Jobs, stop
 from services.leases import Leases
 from services.network import wiring
+from services.objects import uploads
 from services.operation import Work, work
 from services.sharing import deadlines, destruction
 from storage import compute, identity, jobs
@@ -156,6 +157,7 @@ async def _tidy(cloud: Cloud) -> None:
         destruction.end_lapsed_proposals(work)
         identity.forget_tokens(work.tx, work.now - _KEEP_SECONDS)
         jobs.forget_finished(work.tx, work.now - _KEEP_SECONDS)
+        uploads.forget_abandoned(work)
         compute.forget_tickets(work.tx, work.now)
         return {image.blob.id for image in compute.IMAGES.find(work.tx) if image.blob}
 

@@ -34,6 +34,7 @@ _HOLDERS = {
     "objects": "(SELECT project_id FROM containers WHERE containers.id = container_id)",
     "manifests": """(SELECT project_id FROM objects JOIN containers ON containers.id = container_id
                      WHERE objects.id = object_id)""",
+    "upload_parts": "(SELECT project_id FROM uploads WHERE uploads.id = upload_id)",
     "proposals": "CASE status WHEN 'pending' THEN coalesce(project_id, sid_id) END",
     "participations": "NULL",  # these two hold no name, and outlive their project
     "receipts": "NULL",

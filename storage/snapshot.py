@@ -129,6 +129,6 @@ class BlobFiles:
             file = Opened(self._blobs.path(part.id), part.id, part.key, part.size)
             digest, count = hashlib.sha256(file.head), part.size // CHUNK + 1  # the empty one too
             for first in range(1, count, _BATCH_CHUNKS):
-                digest.update(file.decrypt(first, min(_BATCH_CHUNKS, count - first)))
+                digest.update(file.decrypt(range(first, first + min(_BATCH_CHUNKS, count - first))))
             self._sha256[part] = digest.digest()
         return self._sha256[part]

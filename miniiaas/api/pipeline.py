@@ -2,9 +2,9 @@
 
 import asyncio
 import logging
+import random
 import socket
 import struct
-import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from time import perf_counter
@@ -37,12 +37,13 @@ class Pipeline:
         self._cloud, self._front, self._meter = cloud, front, meter
         self._fallback = faces[0]
         self._faces = {prefix: face for face in faces for prefix in face.prefixes}
+        self._claiming = [(face, face.claims) for face in faces if face.claims]
 
     async def __call__(self, request: web.BaseRequest) -> web.StreamResponse:
-        began, request_id = perf_counter(), f"req-{uuid.uuid4()}"
+        began, request_id = perf_counter(), _request_id()
         headers = {**_ALWAYS, "X-Openstack-Request-Id": request_id}
         call = Call(request, self._cloud, self._front, headers)
-        face = self._faces.get(call.path[1:].partition("/")[0], self._fallback)
+        face = self._face(call)
         route, status = None, GONE
         try:
             route, parameters = face.match(request.method, call.path)
@@ -62,6 +63,12 @@ class Pipeline:
             response.force_close()  # or the unread body would be taken for the next request
         return response
 
+    def _face(self, call: Call) -> Face:
+        for face, claims in self._claiming:
+            if claims(call):
+                return face
+        return self._faces.get(call.path[1:].partition("/")[0], self._fallback)
+
     async def _handle(
         self, call: Call, face: Face, route: Route, parameters: dict[str, str]
     ) -> web.StreamResponse:
@@ -78,17 +85,24 @@ class Pipeline:
         return response
 
 
+def _request_id() -> str:
+    """Shaped like a UUID, as OpenStack's are. It is no secret, and worth no system call."""
+    digits = f"{random.getrandbits(128):032x}"
+    return f"req-{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
+
+
 def _failure(call: Call, face: Face, error: Exception, request_id: str) -> web.Response:
     gone = call.streaming and isinstance(error, ConnectionError | TimeoutError)
     answer = HttpError(408, "gone", "") if gone else _as_http(error, request_id)
+    response = face.render_error(call, answer)
+    response.headers.update(answer.headers)
     if call.streaming:  # too late for an error: the client must at least see that it is incomplete
         _cut(call.request.transport)
     elif answer.reason == "access_ended":  # answer, but do not go on draining the upload
         asyncio.get_running_loop().call_later(0.2, _cut, call.request.transport)
-    response = face.render_error(call, answer)
-    response.headers.update(answer.headers)
-    if answer.status == 401:
-        response.headers["WWW-Authenticate"] = 'Keystone uri="/v3"'
+        response.force_close()
+    if response.status == 401:
+        response.headers.setdefault("WWW-Authenticate", 'Keystone uri="/v3"')
     return response
 
 

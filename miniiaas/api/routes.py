@@ -81,6 +81,7 @@ class Face:
     render_error: Callable[[Call, HttpError], web.Response]
     prepare: Callable[[Call], None] = _unchanged
     authenticate: Callable[[Call], Awaitable[Context]] = by_token
+    claims: Callable[[Call], bool] | None = None  # a request that is its own, whatever the path
     _table: dict[re.Pattern[str], dict[str, Route]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:

@@ -54,13 +54,13 @@ async def take_stock(cloud: Cloud, project_id: str) -> None:
         receipt = RECEIPTS.get(tx, project_id)
         if receipt is None or "counts" in receipt.document:
             return None
-        return replace(receipt, document=receipt.document | _stock(tx, project_id))
+        return replace(receipt, document=receipt.document | stock(tx, project_id))
 
     if receipt := await cloud.db.read(counted):
         await cloud.db.write(lambda tx: RECEIPTS.put(tx, receipt))
 
 
-def _stock(tx: Tx, project_id: str) -> Document:
+def stock(tx: Tx, project_id: str) -> Document:
     totals = objects.totals(tx, project_id)
     images = IMAGES.find(tx, project_id=project_id)
     disks = [image.blob for image in images if image.blob]

@@ -8,36 +8,38 @@ from contextlib import contextmanager
 
 from services.audit.trail import Subject
 from services.identity import facts
-from services.operation import Op
+from services.operation import Op, Work
 from sid.facts import ADMIN
 from storage import sids
 from storage.identity import GRANTS, GROUP_MEMBERS, ROLES, USERS, User
 from storage.sids import EXPERTS, MEMBERS
 
 
-def sids_of(op: Op, organization: str) -> list[Subject]:
+def sids_of(work: Work, organization: str) -> list[Subject]:
     return [
         Subject(sid.id)
         for status in (sids.PENDING, sids.ACTIVE)
-        for sid in sids.sids_of(op.tx, organization, status)
+        for sid in sids.sids_of(work.tx, organization, status)
     ]
 
 
-def advised_by(op: Op, organization: str) -> list[Subject]:
+def advised_by(work: Work, organization: str) -> list[Subject]:
     """The sids that have one of its users on their expert list."""
-    users = USERS.find(op.tx, domain_id=organization)
-    return list({Subject(e.sid_id) for user in users for e in EXPERTS.find(op.tx, user_id=user.id)})
+    users = USERS.find(work.tx, domain_id=organization)
+    return list(
+        {Subject(e.sid_id) for user in users for e in EXPERTS.find(work.tx, user_id=user.id)}
+    )
 
 
-def record_change(op: Op, user: User, action: str) -> None:
+def record_change(work: Work, user: User, action: str) -> None:
     """In the trails that already know of this user, and in no other."""
-    person = facts.person(op.tx, user)
+    person = facts.person(work.tx, user)
     subjects = [Subject(sid) for sid in person.expert_in]
-    if person.seats or user.id in _admins(op, user.domain_id):
-        subjects += sids_of(op, user.domain_id)
-    subjects += [Subject(m.sid_id, m.project_id) for m in MEMBERS.find(op.tx, user_id=user.id)]
+    if person.seats or user.id in _admins(work, user.domain_id):
+        subjects += sids_of(work, user.domain_id)
+    subjects += [Subject(m.sid_id, m.project_id) for m in MEMBERS.find(work.tx, user_id=user.id)]
     for subject in subjects:
-        op.record(subject, action, user_id=user.id)
+        work.record(subject, action, user_id=user.id)
 
 
 @contextmanager
@@ -53,12 +55,12 @@ def watching_admins(op: Op, organization: str) -> Iterator[None]:
             op.record(subject, action, user_id=user_id, organization=organization)
 
 
-def _admins(op: Op, organization: str) -> set[str]:
-    (admin,) = ROLES.find(op.tx, name=ADMIN)
+def _admins(work: Work, organization: str) -> set[str]:
+    (admin,) = ROLES.find(work.tx, name=ADMIN)
     users = set()
-    for grant in GRANTS.find(op.tx, target_id=organization, role_id=admin.id, inherited=False):
+    for grant in GRANTS.find(work.tx, target_id=organization, role_id=admin.id, inherited=False):
         if grant.actor_kind == "user":
             users.add(grant.actor_id)
         else:
-            users |= {m.user_id for m in GROUP_MEMBERS.find(op.tx, group_id=grant.actor_id)}
+            users |= {m.user_id for m in GROUP_MEMBERS.find(work.tx, group_id=grant.actor_id)}
     return users

@@ -112,7 +112,7 @@ def _outlines(tx: Tx) -> list[Outline]:
         if SIDS.get(tx, domain.id)
     ]
     for row in PROJECTS.find(tx):
-        stock = receipts._stock(tx, row.id) if row.kind in SID_KINDS else None
+        stock = receipts.stock(tx, row.id) if row.kind in SID_KINDS else None
         found.append(Outline(row.id, row.domain_id, row.kind, row.destroying, stock))
     return found
 

@@ -1,20 +1,28 @@
 """Regaining the cloud admin's account. Its authority is the data directory itself, not a token."""
 
-from typing import cast
-
 from msgspec.structs import replace
 
 from services import bootstrap
 from services.bootstrap import Account
 from services.cloud import Cloud
-from services.identity import accounts, projects
+from services.identity import accounts, credentials, projects
 from services.identity.facts import SYSTEM_ID
 from services.identity.fields import DEFAULT_DOMAIN
-from services.operation import Op, Work, new_id, work
+from services.operation import Work, new_id, work
 from sid.facts import ADMIN, Kind
 from storage import identity
 from storage.errors import UnusableError
-from storage.identity import DOMAINS, GRANTS, PROJECTS, ROLES, USERS, Grant, Project, User
+from storage.identity import (
+    CREDENTIALS,
+    DOMAINS,
+    GRANTS,
+    PROJECTS,
+    ROLES,
+    USERS,
+    Grant,
+    Project,
+    User,
+)
 
 
 async def reset_admin(cloud: Cloud, password: str) -> Account:
@@ -33,7 +41,8 @@ async def reset_admin(cloud: Cloud, password: str) -> Account:
         user = user or User(new_id(), usual.user, domain.id)
         USERS.put(tx, replace(user, enabled=True, password_hash=password_hash))
         identity.revoke_tokens_of(tx, user.id)
-        accounts.record_change(cast(Op, work), user, "account.password_reset")
+        credentials.end(work, CREDENTIALS.find(tx, user_id=user.id))
+        accounts.record_change(work, user, "account.password_reset")
         project = PROJECTS.first(tx, kind=Kind.OPERATOR) or _new_project(work, usual.project)
         (role,) = ROLES.find(tx, name=ADMIN)
         for target in (("system", SYSTEM_ID), ("project", project.id)):

@@ -24,7 +24,7 @@ def server(tmp_path_factory):
     """One process for all: starting it, and hashing real passwords, is most of the time."""
     with ProcessServer(tmp_path_factory.mktemp("destruction") / "data") as server:
         yield server
-    errors = [line for line in server.log.read_text().splitlines() if " ERROR " in line]
+    errors = [line for line in server.log.read_text().splitlines() if '"level":"ERROR"' in line]
     assert [line for line in errors if "(destroy) failed and will be tried again" not in line] == []
 
 

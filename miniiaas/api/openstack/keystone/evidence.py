@@ -9,19 +9,22 @@ from typing import Literal
 from aiohttp import web
 from msgspec import Struct
 
-from miniiaas.api.call import Call, convert, respond
+from miniiaas.api.call import Call, respond
+from miniiaas.api.endpoints import Endpoints
 from miniiaas.api.openstack import wire
-from miniiaas.api.openstack.keystone import views
-from miniiaas.api.routes import JSON_BODY, PUBLIC, Routes
+from miniiaas.api.openstack.keystone import shapes, views
+from miniiaas.api.routes import PUBLIC
 from services import labelling
 from services.audit import bundles, custody, reading, receipts, signing
 from services.audit.signing import Document
 from services.errors import invalid
 
-routes = Routes()
+routes = Endpoints()
 
 LONGEST_WAIT = 60
 _LOOK_SECONDS = 0.25
+_JSONL, _CSV = "application/jsonl", "text/csv; charset=utf-8"
+_TAR, _PEM = "application/x-tar", "application/x-pem-file"
 _COLUMNS = (
     *("id", "time", "sid_id", "project_id", "sequence", "actor_id", "actor", "action", "user"),
     *("outcome", "reason", "details", "names", "names_salt", "names_hash", "hash"),
@@ -43,24 +46,34 @@ class _Thing(Struct, forbid_unknown_fields=True, kw_only=True):
         return custody.Reference(self.type, self.name or self.id, self.container)
 
 
-class _Label(_Thing, kw_only=True):
+class NewLabel(_Thing, kw_only=True):
     tlp: str | None
     readers: list[str] | None = None
 
 
-def _view(call: Call) -> reading.View:
-    return reading.View(call.query.get("sid_id") or None, call.query.get("project_id") or None)
+def _view(sid_id: str | None, project_id: str | None) -> reading.View:
+    return reading.View(sid_id or None, project_id or None)
 
 
-@routes.add("GET", "/v3/audit", "audit.list")
-async def list_events(call: Call) -> web.Response:
-    """With `wait`, an empty answer is held back for up to so many seconds, in case more comes."""
-    marker, limit = (
-        call.query.get("marker") or None,
-        min(call.number("limit") or reading.PAGE, reading.PAGE),
-    )
-    looks = min(call.number("wait") or 0, LONGEST_WAIT) / _LOOK_SECONDS
-    while not (events := await reading.list_events(call.context, _view(call), marker, limit)):
+@routes.describe(
+    "GET", "/v3/audit", "audit.list", gives={200: shapes.page("events", list[shapes.Event])}
+)
+async def list_events(
+    call: Call,
+    *,
+    sid_id: str | None = None,
+    project_id: str | None = None,
+    marker: str | None = None,
+    limit: int = 0,
+    wait: int = 0,
+) -> web.Response:
+    """List the trail, oldest first.
+
+    With `wait`, an empty answer is held back for up to so many seconds, in case more comes.
+    """
+    view, limit = _view(sid_id, project_id), min(limit or reading.PAGE, reading.PAGE)
+    looks = min(wait, LONGEST_WAIT) / _LOOK_SECONDS
+    while not (events := await reading.list_events(call.context, view, marker, limit)):
         if (looks := looks - 1) < 0:
             break
         await asyncio.sleep(_LOOK_SECONDS)
@@ -68,28 +81,37 @@ async def list_events(call: Call) -> web.Response:
     return respond({"events": events, "links": views.links(call, following)})
 
 
-@routes.add("GET", "/v3/audit/checkpoint", "audit.list")
-async def checkpoint(call: Call) -> web.Response:
-    return respond({"checkpoint": await reading.checkpoint(call.context, _view(call))})
+@routes.describe("GET", "/v3/audit/checkpoint", "audit.list", gives={200: {"checkpoint": Document}})
+async def show_checkpoint(
+    call: Call, *, sid_id: str | None = None, project_id: str | None = None
+) -> web.Response:
+    """Get the cloud's signed word on how each chain of the trail ends."""
+    return respond(
+        {"checkpoint": await reading.checkpoint(call.context, _view(sid_id, project_id))}
+    )
 
 
-@routes.add("GET", "/v3/audit/export", "audit.list")
-async def export(call: Call) -> web.StreamResponse:
-    form = call.query.get("format", "jsonl").lower()
-    if form not in ("jsonl", "csv"):
-        raise invalid("`format` must be jsonl or csv.")
+@routes.describe("GET", "/v3/audit/export", "audit.list", gives={200: (_JSONL, _CSV)})
+async def export_events(
+    call: Call,
+    *,
+    sid_id: str | None = None,
+    project_id: str | None = None,
+    format: Literal["jsonl", "csv"] = "jsonl",
+) -> web.StreamResponse:
+    """Export all events, with a checkpoint that signs them."""
 
     async def lines() -> AsyncIterator[bytes]:
-        if form == "csv":
+        if format == "csv":
             yield ",".join(_COLUMNS).encode() + b"\r\n"
         async for page in pages:
             yield b"".join(
-                _row(one) if form == "csv" else signing.canonical(one) + b"\n" for one in page
+                _row(one) if format == "csv" else signing.canonical(one) + b"\n" for one in page
             )
 
-    pages = reading.export(call.context, _view(call))
+    pages = reading.export(call.context, _view(sid_id, project_id))
     await anext(pages)
-    kind = "text/csv; charset=utf-8" if form == "csv" else "application/jsonl"
+    kind = _CSV if format == "csv" else _JSONL
     return await call.stream(200, {"Content-Type": kind}, lines())
 
 
@@ -109,33 +131,36 @@ def _cell(value: object) -> str:
     return f"'{text}" if text.startswith(tuple("=+-@'\t\r")) else text
 
 
-@routes.add("GET", "/v3/custody", "custody.show")
-async def show_custody(call: Call) -> web.Response:
-    reference = convert(call.query, _Thing, "query").reference()
-    return respond({"custody": await custody.show(call.context, reference)})
+@routes.describe("GET", "/v3/custody", "custody.show", gives={200: {"custody": shapes.Custody}})
+async def show_custody(call: Call, *, query: _Thing) -> web.Response:
+    """Show a thing's chain of custody."""
+    return respond({"custody": await custody.show(call.context, query.reference())})
 
 
-@routes.add("PUT", "/v3/labels", "label.set", body=JSON_BODY)
-async def set_label(call: Call) -> web.Response:
-    asked = await call.member("label", _Label)
-    wanted = labelling.wanted(asked.tlp or "none", asked.readers) or labelling.Wanted(None)
-    return respond({"label": await custody.set_label(call.context, asked.reference(), wanted)})
+@routes.describe("PUT", "/v3/labels", "label.set", gives={200: {"label": shapes.Labelled}})
+async def set_label(call: Call, label: NewLabel) -> web.Response:
+    """Set a thing's TLP label, or take it off."""
+    wanted = labelling.wanted(label.tlp or "none", label.readers) or labelling.Wanted(None)
+    return respond({"label": await custody.set_label(call.context, label.reference(), wanted)})
 
 
-@routes.add("GET", "/v3/bundle", "bundle.export")
+@routes.describe("GET", "/v3/bundle", "bundle.export", gives={200: (_TAR,)})
 async def export_bundle(call: Call) -> web.StreamResponse:
+    """Export, as a signed BagIt tar, all in the sid project that you could copy home."""
     async with bundles.export(call.context) as pieces:
-        return await call.stream(200, {"Content-Type": "application/x-tar"}, pieces)
+        return await call.stream(200, {"Content-Type": _TAR}, pieces)
 
 
-@routes.add("GET", "/v3/receipts", "receipt.list")
-async def list_receipts(call: Call) -> web.Response:
-    view = _view(call)
+@routes.describe("GET", "/v3/receipts", "receipt.list", gives={200: {"receipts": list[Document]}})
+async def list_receipts(
+    call: Call, *, sid_id: str | None = None, project_id: str | None = None
+) -> web.Response:
+    """List the signed receipts of destroyed projects."""
+    view = _view(sid_id, project_id)
     return respond({"receipts": await receipts.search(call.context, view.sid_id, view.project_id)})
 
 
-@routes.add("GET", "/v3/signing-key", PUBLIC)
-async def signing_key(call: Call) -> web.Response:
-    return web.Response(
-        body=signing.public_key(call.cloud.keys), content_type="application/x-pem-file"
-    )
+@routes.describe("GET", "/v3/signing-key", PUBLIC, gives={200: (_PEM,)})
+async def show_signing_key(call: Call) -> web.Response:
+    """Get the public key that checks the cloud's signatures."""
+    return web.Response(body=signing.public_key(call.cloud.keys), content_type=_PEM)

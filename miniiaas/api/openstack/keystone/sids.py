@@ -1,14 +1,16 @@
 """/v3/sids and /v3/sips, their people, and quotas."""
 
+from typing import Annotated
+
 from aiohttp import web
-from msgspec import UNSET, Struct, UnsetType
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from miniiaas.api.call import Call, empty, respond
+from miniiaas.api.endpoints import Endpoints
 from miniiaas.api.openstack import wire
-from miniiaas.api.openstack.keystone import control, views
-from miniiaas.api.openstack.keystone.control import CharterTerms
-from miniiaas.api.openstack.wire import Json, timestamp
-from miniiaas.api.routes import JSON_BODY, Routes
+from miniiaas.api.openstack.keystone import control, shapes, views
+from miniiaas.api.openstack.keystone.control import PROPOSAL, CharterTerms
+from miniiaas.api.openstack.wire import timestamp
 from services import quotas
 from services.errors import invalid
 from services.identity.fields import Fields
@@ -19,9 +21,14 @@ from services.sharing.sips import SipView
 from storage.identity import Domain, User
 from storage.jobs import Job
 
-routes = Routes()
+routes = Endpoints()
 
 Members = dict[str, str | None]
+Amounts = Annotated[
+    dict[str, int | None], Meta(extra_json_schema={"propertyNames": {"enum": quotas.RESOURCES}})
+]
+
+_SID, _SIP, _QUOTA = {"sid": shapes.Sid}, {"sip": shapes.Sip}, {"quota": shapes.Quota}
 
 
 class _Named(Struct, forbid_unknown_fields=True, kw_only=True):
@@ -40,34 +47,39 @@ class _Named(Struct, forbid_unknown_fields=True, kw_only=True):
             raise invalid(f"Change `{field}` in a request of its own.")
 
 
-class _SidChanges(_Named, kw_only=True):
+class SidChanges(_Named, kw_only=True):
     default: bool | None = None
     charter: CharterTerms | None = None
 
 
-class _NewSid(_SidChanges, kw_only=True):
+class NewSid(SidChanges, kw_only=True):
+    name: str
     sid_members: Members
     sid_member_admins: Members | None = None
 
 
-class _SipChanges(_Named, kw_only=True):
+class SipChanges(_Named, kw_only=True):
     expires_at: str | UnsetType | None = UNSET
 
 
-class _NewSip(_SipChanges, kw_only=True):
+class NewSip(SipChanges, kw_only=True):
+    name: str
     sid_id: str | None = None
     sip_members: Members | None = None
 
 
-class _Grant(Struct, forbid_unknown_fields=True):
+class Grant(Struct, forbid_unknown_fields=True, frozen=True):
     expires_at: str | None = None
 
 
-class _Seat(Struct, forbid_unknown_fields=True):
+_LASTING = Grant()
+
+
+class Successor(Struct, forbid_unknown_fields=True):
     user_id: str
 
 
-def _sid(call: Call, sid: SidView) -> Json:
+def _sid(call: Call, sid: SidView) -> shapes.Sid:
     return {
         "id": sid.domain.id,
         "name": sid.domain.name,
@@ -75,7 +87,7 @@ def _sid(call: Call, sid: SidView) -> Json:
         "enabled": True,
         "status": sid.status,
         "default": sid.default,
-        "expires_at": sid.expires_at and timestamp(sid.expires_at),
+        "expires_at": timestamp(sid.expires_at) if sid.expires_at else None,
         "sid_members": {seat.organization.name: seat.organization.id for seat in sid.seats},
         "sid_member_admins": {s.organization.name: s.holder_id for s in sid.seats if s.holder_id},
         "seats": [
@@ -94,14 +106,14 @@ def _sid(call: Call, sid: SidView) -> Json:
     }
 
 
-def _sip(call: Call, sip: SipView) -> Json:
+def _sip(call: Call, sip: SipView) -> shapes.Sip:
     return {
         "id": sip.project.id,
         "name": sip.project.name,
         "description": sip.project.description,
         "enabled": True,
         "sid_id": sip.project.domain_id,
-        "expires_at": sip.expires_at and timestamp(sip.expires_at),
+        "expires_at": timestamp(sip.expires_at) if sip.expires_at else None,
         "held": sip.held,
         "sip_members": {organization.name: organization.id for organization in sip.organizations},
         "links": {"self": f"{call.base_url}/v3/sips/{sip.project.id}"},
@@ -122,169 +134,214 @@ async def _answer(call: Call, outcome: object, status: int = 200) -> web.Respons
     return empty()
 
 
-def _person(user: User, home: Domain) -> Json:
+def _person(user: User, home: Domain) -> shapes.Person:
     return {"id": user.id, "name": user.name, "domain_id": home.id, "domain_name": home.name}
 
 
-@routes.add("POST", "/v3/sids", "sid.create", body=JSON_BODY)
-async def create_sid(call: Call) -> web.Response:
-    given = await call.member("sid", _NewSid)
-    admins, terms = given.sid_member_admins or {}, given.charter.flat() if given.charter else {}
-    sid = await sids.create(
-        call.context, given.fields(), given.sid_members, admins, terms, default=bool(given.default)
+@routes.describe("POST", "/v3/sids", "sid.create", gives={201: _SID})
+async def create_sid(call: Call, sid: NewSid) -> web.Response:
+    """Propose a sid, which is active once every organization has accepted."""
+    admins, terms = sid.sid_member_admins or {}, sid.charter.flat() if sid.charter else {}
+    made = await sids.create(
+        call.context, sid.fields(), sid.sid_members, admins, terms, default=bool(sid.default)
     )
-    return respond({"sid": _sid(call, sid)}, 201)
+    return respond({"sid": _sid(call, made)}, 201)
 
 
-@routes.add("GET", "/v3/sids", "sid.list")
-async def list_sids(call: Call) -> web.Response:
-    return views.listing(
-        call, "sids", await sids.search(call.context, call.query.get("name")), _sid
-    )
+@routes.describe(
+    "GET", "/v3/sids", "sid.list", gives={200: shapes.page("sids", list[shapes.Sid])}, paged=True
+)
+async def list_sids(call: Call, *, name: str | None = None) -> web.Response:
+    """List the sids that you may see."""
+    return views.listing(call, "sids", await sids.search(call.context, name), _sid)
 
 
-@routes.add("GET", "/v3/sids/{sid_id}", "sid.show")
+@routes.describe("GET", "/v3/sids/{sid_id}", "sid.show", gives={200: _SID})
 async def show_sid(call: Call, sid_id: str) -> web.Response:
+    """Show a sid."""
     return respond({"sid": _sid(call, await sids.show(call.context, sid_id))})
 
 
-@routes.add("POST", "/v3/sids/{sid_id}/accept", "sid.accept")
+@routes.describe("POST", "/v3/sids/{sid_id}/accept", "sid.accept", gives={200: _SID})
 async def accept_sid(call: Call, sid_id: str) -> web.Response:
+    """Accept a proposed sid for your organization."""
     return respond({"sid": _sid(call, await sids.accept(call.context, sid_id))})
 
 
-@routes.add("POST", "/v3/sids/{sid_id}/decline", "sid.decline")
+@routes.describe("POST", "/v3/sids/{sid_id}/decline", "sid.decline", gives={204: None})
 async def decline_sid(call: Call, sid_id: str) -> web.Response:
+    """Decline a proposed sid, or cancel your own."""
     await destruction.finished(call.cloud, await sids.decline(call.context, sid_id))
     return empty()
 
 
-@routes.add("PATCH", "/v3/sids/{sid_id}", "sid.update", "sid.change_charter", body=JSON_BODY)
-async def update_sid(call: Call, sid_id: str) -> web.Response:
-    given = await call.member("sid", _SidChanges)
-    if given.charter:
-        given.check_alone("charter", given.default)
+@routes.describe(
+    "PATCH",
+    "/v3/sids/{sid_id}",
+    "sid.update",
+    "sid.change_charter",
+    gives={200: _SID, 202: PROPOSAL},
+)
+async def update_sid(call: Call, sid_id: str, sid: SidChanges) -> web.Response:
+    """Change a sid, or propose a change to its charter."""
+    if sid.charter:
+        sid.check_alone("charter", sid.default)
         return await _answer(
-            call, await sids.change_charter(call.context, sid_id, given.charter.flat())
+            call, await sids.change_charter(call.context, sid_id, sid.charter.flat())
         )
-    sid = await sids.update(call.context, sid_id, given.fields(), given.default)
-    return respond({"sid": _sid(call, sid)})
+    return await _answer(call, await sids.update(call.context, sid_id, sid.fields(), sid.default))
 
 
-@routes.add("DELETE", "/v3/sids/{sid_id}", "sid.delete")
+@routes.describe("DELETE", "/v3/sids/{sid_id}", "sid.delete", gives={202: PROPOSAL, 204: None})
 async def delete_sid(call: Call, sid_id: str) -> web.Response:
+    """Destroy a sid and all that is in it."""
     return await _answer(call, await sids.delete(call.context, sid_id))
 
 
-@routes.add("PUT", "/v3/sids/{sid_id}/seats/{organization}", "seat.hand_over", body=JSON_BODY)
-async def hand_over_seat(call: Call, sid_id: str, organization: str) -> web.Response:
-    successor = (await call.member("seat", _Seat)).user_id
-    sid = await sids.hand_over(call.context, sid_id, organization, successor)
+@routes.describe(
+    "PUT", "/v3/sids/{sid_id}/seats/{organization}", "seat.hand_over", gives={200: _SID}
+)
+async def hand_over_seat(
+    call: Call, sid_id: str, organization: str, seat: Successor
+) -> web.Response:
+    """Give an organization's seat to another of its security admins."""
+    sid = await sids.hand_over(call.context, sid_id, organization, seat.user_id)
     return respond({"sid": _sid(call, sid)})
 
 
-@routes.add("GET", "/v3/sids/{sid_id}/experts", "expert.list")
+@routes.describe(
+    "GET", "/v3/sids/{sid_id}/experts", "expert.list", gives={200: {"experts": list[shapes.Person]}}
+)
 async def list_experts(call: Call, sid_id: str) -> web.Response:
+    """List a sid's experts."""
     found = await people.experts(call.context, sid_id)
     return respond({"experts": [_person(user, home) for user, home in found]})
 
 
-@routes.add("PUT", "/v3/sids/{sid_id}/experts/{user_id}", "expert.add")
+@routes.describe(
+    "PUT", "/v3/sids/{sid_id}/experts/{user_id}", "expert.add", gives={202: PROPOSAL, 204: None}
+)
 async def add_expert(call: Call, sid_id: str, user_id: str) -> web.Response:
+    """Put an outsider on a sid's list of experts."""
     return await _answer(call, await people.add_expert(call.context, sid_id, user_id))
 
 
-@routes.add("DELETE", "/v3/sids/{sid_id}/experts/{user_id}", "expert.remove")
+@routes.describe(
+    "DELETE", "/v3/sids/{sid_id}/experts/{user_id}", "expert.remove", gives={204: None}
+)
 async def strike_expert(call: Call, sid_id: str, user_id: str) -> web.Response:
+    """Strike an expert from the list."""
     await people.strike_expert(call.context, sid_id, user_id)
     return empty()
 
 
-@routes.add("POST", "/v3/sips", "sip.create", body=JSON_BODY)
-async def create_sip(call: Call) -> web.Response:
-    given = await call.member("sip", _NewSip)
-    expires_at = wire.moment(given.expires_at or None, "expires_at")
-    made = await sips.create(
-        call.context, given.sid_id, given.fields(), given.sip_members, expires_at
-    )
+@routes.describe("POST", "/v3/sips", "sip.create", gives={201: _SIP, 202: PROPOSAL})
+async def create_sip(call: Call, sip: NewSip) -> web.Response:
+    """Create a sip."""
+    expires_at = wire.moment(sip.expires_at or None, "expires_at")
+    made = await sips.create(call.context, sip.sid_id, sip.fields(), sip.sip_members, expires_at)
     return await _answer(call, made, 201)
 
 
-@routes.add("GET", "/v3/sips", "sip.list")
-async def list_sips(call: Call) -> web.Response:
-    found = await sips.search(call.context, call.query.get("sid_id"), call.query.get("name"))
+@routes.describe(
+    "GET", "/v3/sips", "sip.list", gives={200: shapes.page("sips", list[shapes.Sip])}, paged=True
+)
+async def list_sips(
+    call: Call, *, sid_id: str | None = None, name: str | None = None
+) -> web.Response:
+    """List the sips that you may see."""
+    found = await sips.search(call.context, sid_id, name)
     return views.listing(call, "sips", found, _sip)
 
 
-@routes.add("GET", "/v3/sips/{sip_id}", "sip.show")
+@routes.describe("GET", "/v3/sips/{sip_id}", "sip.show", gives={200: _SIP})
 async def show_sip(call: Call, sip_id: str) -> web.Response:
+    """Show a sip."""
     return respond({"sip": _sip(call, await sips.show(call.context, sip_id))})
 
 
-@routes.add("PATCH", "/v3/sips/{sip_id}", "sip.update", "sip.set_expiry", body=JSON_BODY)
-async def update_sip(call: Call, sip_id: str) -> web.Response:
-    given = await call.member("sip", _SipChanges)
-    if given.expires_at is not UNSET:
-        given.check_alone("expires_at")
-        expires_at = wire.moment(given.expires_at, "expires_at")
+@routes.describe(
+    "PATCH", "/v3/sips/{sip_id}", "sip.update", "sip.set_expiry", gives={200: _SIP, 202: PROPOSAL}
+)
+async def update_sip(call: Call, sip_id: str, sip: SipChanges) -> web.Response:
+    """Change a sip's name and description, or its expiry."""
+    if sip.expires_at is not UNSET:
+        sip.check_alone("expires_at")
+        expires_at = wire.moment(sip.expires_at, "expires_at")
         return await _answer(call, await sips.set_expiry(call.context, sip_id, expires_at))
-    return respond({"sip": _sip(call, await sips.update(call.context, sip_id, given.fields()))})
+    return respond({"sip": _sip(call, await sips.update(call.context, sip_id, sip.fields()))})
 
 
-@routes.add("DELETE", "/v3/sips/{sip_id}", "sip.delete")
+@routes.describe("DELETE", "/v3/sips/{sip_id}", "sip.delete", gives={202: PROPOSAL, 204: None})
 async def delete_sip(call: Call, sip_id: str) -> web.Response:
+    """Destroy a sip and all that is in it."""
     return await _answer(call, await sips.delete(call.context, sip_id))
 
 
-@routes.add("GET", "/v3/sips/{sip_id}/users", "member.list")
+@routes.describe(
+    "GET", "/v3/sips/{sip_id}/users", "member.list", gives={200: {"users": list[shapes.Member]}}
+)
 async def list_members(call: Call, sip_id: str) -> web.Response:
+    """List who is in a sip, or in a core or open project."""
     roster = await people.roster(call.context, sip_id)
-    users = [
-        _person(one.user, one.home)
-        | {
+    users: list[shapes.Member] = [
+        {
+            **_person(one.user, one.home),
             "role": one.role,
             "expert": one.expert,
-            "expires_at": one.expires_at and timestamp(one.expires_at),
+            "expires_at": timestamp(one.expires_at) if one.expires_at else None,
         }
         for one in roster
     ]
     return respond({"users": users})
 
 
-@routes.add(
-    "PUT", "/v3/sips/{sip_id}/users/{user_id}/roles/{role_id}", "member.add", body=JSON_BODY
+@routes.describe(
+    "PUT", "/v3/sips/{sip_id}/users/{user_id}/roles/{role_id}", "member.add", gives={204: None}
 )
-async def add_member(call: Call, sip_id: str, user_id: str, role_id: str) -> web.Response:
-    given = await call.member("grant", _Grant) if call.request.body_exists else _Grant()
+async def add_member(
+    call: Call, sip_id: str, user_id: str, role_id: str, grant: Grant = _LASTING
+) -> web.Response:
+    """Give a user a role in a sid project, in place of any earlier one."""
     await people.add(
-        call.context, sip_id, user_id, role_id, wire.moment(given.expires_at, "expires_at")
+        call.context, sip_id, user_id, role_id, wire.moment(grant.expires_at, "expires_at")
     )
     return empty()
 
 
-@routes.add("DELETE", "/v3/sips/{sip_id}/users/{user_id}/roles/{role_id}", "member.remove")
+@routes.describe(
+    "DELETE",
+    "/v3/sips/{sip_id}/users/{user_id}/roles/{role_id}",
+    "member.remove",
+    gives={204: None},
+)
 async def remove_member(call: Call, sip_id: str, user_id: str, role_id: str) -> web.Response:
+    """Take a user out of a sid project."""
     await people.remove(call.context, sip_id, user_id, role_id)
     return empty()
 
 
-def _share(project_id: str, share: quotas.Share) -> Json:
+def _share(project_id: str, share: quotas.Share) -> shapes.Quota:
     return {"project_id": project_id, "limits": share.limits, "used": share.used}
 
 
-@routes.add("GET", "/v3/sids/{sid_id}/usage", "sid.usage")
+@routes.describe(
+    "GET", "/v3/sids/{sid_id}/usage", "sid.usage", gives={200: {"usage": list[shapes.Usage]}}
+)
 async def show_usage(call: Call, sid_id: str) -> web.Response:
+    """Show the limits and use of a sid's projects."""
     found = await sids.usage(call.context, sid_id)
-    return respond({"usage": [_share(id, share) | {"kind": kind} for id, kind, share in found]})
+    return respond({"usage": [{**_share(id, share), "kind": kind} for id, kind, share in found]})
 
 
-@routes.add("GET", "/v3/quotas/{project_id}", "quota.show")
+@routes.describe("GET", "/v3/quotas/{project_id}", "quota.show", gives={200: _QUOTA})
 async def show_quota(call: Call, project_id: str) -> web.Response:
+    """Show a project's limits and use."""
     return respond({"quota": _share(project_id, await quotas.show(call.context, project_id))})
 
 
-@routes.add("PATCH", "/v3/quotas/{project_id}", "quota.update", body=JSON_BODY)
-async def update_quota(call: Call, project_id: str) -> web.Response:
-    amounts = await call.member("quota", dict[str, int | None])
-    share = await quotas.update(call.context, project_id, amounts)
+@routes.describe("PATCH", "/v3/quotas/{project_id}", "quota.update", gives={200: _QUOTA})
+async def update_quota(call: Call, project_id: str, quota: Amounts) -> web.Response:
+    """Set a project's limits: -1 is no limit, and null the default."""
+    share = await quotas.update(call.context, project_id, quota)
     return respond({"quota": _share(project_id, share)})

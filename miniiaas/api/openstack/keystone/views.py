@@ -1,7 +1,7 @@
 """Identity records in Keystone's shape."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from aiohttp import web
 
@@ -77,7 +77,11 @@ def links(call: Call, next_query: str | None = None) -> Json:
 
 
 def listing(
-    call: Call, collection: str, rows: Sequence[T], view: Callable[[Call, T], Json], key: str = "id"
+    call: Call,
+    collection: str,
+    rows: Sequence[T],
+    view: Callable[[Call, T], Mapping[str, Any]],
+    key: str = "id",
 ) -> web.Response:
     call.refuse_query("password_expires_at", *(() if collection == "projects" else _TAG_FILTERS))
     call.refuse_query(*(name for name in call.query if "__" in name))

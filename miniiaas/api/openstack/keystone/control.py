@@ -151,7 +151,7 @@ async def withdraw(call: Call, sid_id: str) -> web.Response:
 
 
 @routes.describe(
-    "PUT", "/v3/sids/{sid_id}/members/{organization}", "sid.admit", gives={202: PROPOSAL, 204: None}
+    "PUT", "/v3/sids/{sid_id}/members/{organization}", "sid.admit", gives={202: PROPOSAL}
 )
 async def admit(call: Call, sid_id: str, organization: str) -> web.Response:
     """Propose to admit an organization to a sid."""

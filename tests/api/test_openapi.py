@@ -242,6 +242,7 @@ def test_schemathesis_finds_no_500_and_no_answer_that_is_not_described(scene, mo
     document = fetched(scene.server)
     schema = schemathesis.openapi.from_dict(document)
     schema.validate()
+    schema.config.generation.update(with_security_parameters=False)  # or it spoils the tokens
     wanted = [
         not_a_server_error,
         checks.status_code_conformance,

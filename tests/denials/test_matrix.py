@@ -27,6 +27,8 @@ def test_these_routes_and_no_others_are_public():
         "POST /v3/auth/tokens",
         "POST /v3/users/{user_id}/password",
         "GET /v3/signing-key",
+        "GET /v3/openapi.json",
+        "GET /openapi.json",
         *(f"GET {path}" for path in ("/compute", "/compute/v2.1", "/image", "/image/versions")),
         *(f"GET /network{path}" for path in ("", "/v2.0/extensions", "/v2.0/extensions/{alias}")),
         *("GET /network/v2.0", "GET /image/v2/schemas/{name*}"),

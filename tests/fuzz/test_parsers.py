@@ -158,7 +158,9 @@ def test_a_spliced_blob_is_refused(tmp_path_factory, size, start, stop, source):
     writer.add([content], last=True)
 
     def read():
-        return Opened(str(file), "id", writer.key, size).decrypt(range(-(-size // CHUNK) or 1))
+        opened = Opened(str(file), "id", writer.key, size)
+        rest = range(1, -(-size // CHUNK))
+        return b"".join([opened.head, opened.decrypt(rest) if rest else b""])
 
     assert read() == content
     stored = file.read_bytes()

@@ -104,7 +104,9 @@ def test_names_and_texts(world, swift):
     at_and_beyond(limits.OBJECT_NAME_BYTES, lambda n: swift.upload("c", "é" + "o" * (n - 2)))
 
 
-def test_metadata_headers_and_queries(swift):
+def test_metadata_headers_and_queries(swift, monkeypatch):
+    monkeypatch.setattr("http.client._MAXHEADERS", 256)  # as python-swiftclient does
+
     def described(items):
         return swift.upload("c", "m", **{f"X-Object-Meta-{key}": value for key, value in items})
 

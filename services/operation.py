@@ -6,6 +6,7 @@ that it is about a sid, its change or its refusal enters that sid's trail withou
 """
 
 import uuid
+from asyncio import get_running_loop
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from functools import partial, wraps
@@ -99,11 +100,20 @@ class Work:
 
     def make_key(self, holder: str) -> None:
         if not self.rehearsal:
-            self.cloud.keys.create(holder)
+            keys = self.cloud.keys
+            keys.create(holder, provisional=True)
+            self.tx.after_commit(
+                lambda: get_running_loop().run_in_executor(None, keys.keep, holder)
+            )
+
+    def make_room(self) -> None:
+        """This frees space or ends access, so it must succeed on a full disk too."""
+        self.cloud.db.reserve.make_room()
 
     def release(self, *blobs: Blob | None) -> None:
         """A row that referred to each of these is gone."""
         if ids := [blob.id for blob in blobs if blob]:
+            self.make_room()
             self.tx.after_commit(lambda: self.cloud.collector.offer(ids))
 
 

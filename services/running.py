@@ -154,6 +154,8 @@ async def _keep_house(cloud: Cloud) -> None:
 
 async def _tidy(cloud: Cloud) -> None:
     def forget(work: Work) -> set[str]:
+        holders = identity.PROJECTS, identity.DOMAINS
+        cloud.keys.drop_unheld(lambda id: any(table.get(work.tx, id) for table in holders))
         destruction.end_lapsed_proposals(work)
         identity.forget_tokens(work.tx, work.now - _KEEP_SECONDS)
         jobs.forget_finished(work.tx, work.now - _KEEP_SECONDS)

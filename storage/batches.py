@@ -53,6 +53,7 @@ class Batches(Generic[W]):
                     task.answer.set_exception(task.error)
                 else:
                     task.answer.set_result(task.result)
+            batch.clear()  # an idle thread keeps its last arguments, and results hold open files
             await asyncio.sleep(0)  # those who were answered go first, or we vie for the GIL
 
 

@@ -95,6 +95,8 @@ class Writer(_File):
         self.close()
 
     def abandon(self) -> None:
+        """Once no thread works on it. An open file keeps its space, and a traceback may keep us."""
+        self.close()
         with suppress(FileNotFoundError):
             os.unlink(self.path)  # noqa: PTH108
 
@@ -110,11 +112,14 @@ class Opened(_File):
             self.close()
         elif os.fstat(self._descriptor).st_size != _stored_size(size, last=True):
             raise DamagedError(f"blob {blob_id} has the wrong length")
+        if size and size % CHUNK == 0:  # no read reaches a last chunk that is empty
+            self.decrypt(range(size // CHUNK, size // CHUNK + 1))
 
     def decrypt(self, chunks: range) -> memoryview:
         size = min(len(chunks) * CHUNK, self._size - chunks[0] * CHUNK)
         content = memoryview(bytearray(size))
-        stored = memoryview(bytearray(min(size, CHUNK) + _TAG))  # small, so it stays in the cache
+        # Small, so it stays in the cache; a byte over, so that a file that has grown is noticed.
+        stored = memoryview(bytearray(min(size + 1, CHUNK) + _TAG))
         for n, index in enumerate(chunks):
             nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
             into = content[n * CHUNK : (n + 1) * CHUNK]

@@ -138,7 +138,7 @@ class Database:
         self.access_epoch = 0  # as of the last commit that was answered
         self.access_changed = asyncio.Event()
         self._descriptor = descriptor
-        self._reserve = reserve
+        self.reserve = reserve
         self._writer = writer
         self._glancer, *self._readers = readers
         self._writes = Batches(self._write_all)
@@ -178,7 +178,7 @@ class Database:
         await self._glancer.run(_read, partial(each, batch))
 
     async def _write_all(self, batch: list[Task[_Work]]) -> None:
-        epoch, callbacks = await self._writer.run(_on_reserve, self._reserve, _commit, batch)
+        epoch, callbacks = await self._writer.run(_on_reserve, self.reserve, _commit, batch)
         if epoch != self.access_epoch:
             self.access_epoch = epoch
             self.access_changed.set()
@@ -190,7 +190,7 @@ class Database:
         page: int | None = 0
         while page is not None:  # in slices, so that other writes get their turn
             page = await self._writer.run(
-                _on_reserve, self._reserve, scrub.scrub_slice, self._descriptor, page
+                _on_reserve, self.reserve, scrub.scrub_slice, self._descriptor, page
             )
 
     async def close(self) -> None:

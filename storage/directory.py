@@ -3,6 +3,7 @@
 cloud.db     names, metadata, grants and the audit trail
 keys/        the master and signing keys, and a key for each project and sid, unless kept elsewhere
 blobs/       the encrypted contents of objects, images and disks
+reserve      disk space held back, while a server runs or the disk is full
 guests/      what the driver keeps, by project: encrypted disks and console logs
 
 A directory that is refused is left exactly as it was.

@@ -4,13 +4,14 @@ Whatever a project stores is sealed under its key, so destroying that file turns
 
 master.key         see `master`
 ID.key             a holder's key, sealed under the master key
+ID.provisional     empty; its project or sid may not have been committed
 ID.key.destroyed   empty; it tells a key that was destroyed from one that this folder never had
 *.key.next         a rotation's files. They count once master.key.next is there, and not before.
 """
 
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -93,9 +94,25 @@ class Keys:
         self.fingerprint = self.signing.public_key().public_bytes_raw().hex()  # of this cloud
         self._loaded = {CLOUD: AESGCM(HKDF(SHA256(), KEY_BYTES, None, CLOUD.encode()).derive(seed))}
 
-    def create(self, holder: str) -> None:
+    def create(self, holder: str, *, provisional: bool = False) -> None:
+        """A provisional key is marked until `keep`: its holder may never be committed."""
+        if provisional:
+            self._mark(holder).touch(0o600)
         sealed = _seal(self._master, os.urandom(KEY_BYTES), holder)
         files.write_durably(_path(self.folder, holder), sealed)
+
+    def keep(self, holder: str) -> None:
+        self._mark(holder).unlink(missing_ok=True)
+
+    def drop_unheld(self, exists: Callable[[str], bool]) -> None:
+        """Only a marked key can go, so an older database does not cost the keys made since."""
+        for holder in [mark.stem for mark in self.folder.glob("*.provisional")]:
+            if not exists(holder):
+                files.shred(_path(self.folder, holder))
+            self.keep(holder)
+
+    def _mark(self, holder: str) -> Path:
+        return self.folder / f"{holder}.provisional"
 
     def destroy(self, holder: str) -> None:
         """By a rename, which a full disk still allows."""

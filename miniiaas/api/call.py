@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 STALL_SECONDS = 120  # for a client to send, or take, its next piece
 JSON_DEPTH = 32
+JSON_MARKS = 2**18  # commas and opening brackets: each can cost 50 times its size, once parsed
 _QUERY_FIELDS = 200
 _HOST = re.compile(r"([A-Za-z0-9._-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(:[0-9]{1,5})?")
 _TRUE, _FALSE = ("", "1", "true", "yes", "on"), ("0", "false", "no", "off")
@@ -139,6 +140,9 @@ class Call:
     async def pieces(self) -> AsyncIterator[bytes]:
         """The body. A client that asked first is told to send it only now, once it is wanted."""
         request, size = self.request, 0
+        codings = request.headers.getall("Transfer-Encoding", ())
+        if ",".join(codings).lower() not in ("", "chunked"):
+            raise unsupported("a Transfer-Encoding other than chunked")
         if request.headers.get("Expect", "").lower() == "100-continue":
             await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
             request.writer.output_size = 0
@@ -161,6 +165,9 @@ class Call:
 
     async def json(self, kind: type[T]) -> T:
         raw = b"".join([piece async for piece in self.pieces()])
+        if len(raw) > JSON_MARKS and sum(map(raw.count, b",[{")) > JSON_MARKS:
+            message = f"JSON may have at most {JSON_MARKS} commas and opening brackets."
+            raise HttpError(413, "too_large", message)
         try:
             value = msgspec.json.decode(raw.decode(json.detect_encoding(raw)))
         except RecursionError:

@@ -78,6 +78,14 @@ def raise_file_limit() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
 
 
+class _Connection(RequestHandler):
+    def data_received(self, data: bytes) -> None:
+        """aiohttp queues a framing error as the next request, and leaves this one waiting."""
+        super().data_received(data)
+        if self._messages and (request := self._current_request) and not request.content.is_eof():
+            request.content.set_exception(web.RequestPayloadError())
+
+
 class Http(web.Server):
     def __init__(self, handler: Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]) -> None:
         unheard = logging.getLogger("miniiaas.malformed")  # aiohttp would quote the request
@@ -101,6 +109,9 @@ class Http(web.Server):
             max_headers=256,
             read_bufsize=512 * 1024,
         )
+
+    def __call__(self) -> RequestHandler:
+        return _Connection(self, loop=self._loop, **self._kwargs)
 
     def connection_made(self, handler: RequestHandler, transport: asyncio.Transport) -> None:
         super().connection_made(handler, transport)

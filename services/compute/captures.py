@@ -205,11 +205,11 @@ async def _capture_memory(cloud: Cloud, job: Job) -> None:
     async with cloud.driver.memory(await guests.guest_of(cloud, server)) as memory:
         progress = cloud.jobs.progress[job.id] = Progress(memory.size)
         content = progress.counting(memory.content)
-        await objects.upload(context, address, description, Expected(new=True), content)
-    await _release(cloud, job)
+        release = partial(guests.settle, server_id=server.id, task="capture_memory")
+        await objects.upload(context, address, description, Expected(new=True), content, release)
 
 
-async def _release(cloud: Cloud, job: Job, cause: str = "") -> None:
+async def _release(cloud: Cloud, job: Job, cause: str) -> None:
     await work(cloud, lambda work: guests.settle(work, job.target_id, "capture_memory"))
 
 

@@ -121,6 +121,7 @@ async def reconcile(cloud: Cloud) -> None:
     states = await cloud.driver.guests()
 
     def compare(work: Work) -> None:
+        work.make_room()  # or the cloud could not start
         servers = {server.id: server for server in SERVERS.find(work.tx)}
         for stray in states.keys() - servers.keys():
             work.start_job(DELETE, stray)

@@ -71,12 +71,14 @@ async def upload(
     description: Description,
     expected: Expected,
     content: AsyncIterable[bytes],
+    also: Callable[[Work], None] | None = None,
 ) -> ObjectView:
+    """`also` is done in the write that stores it."""
     cloud = context.cloud
     async with cloud.leases.hold(context.session, MEMBER):
         room = await admit(context, address, description, expected)
         async with transfers.received(cloud, address.project_id, content, room) as blob:
-            return await _store(context, address, description, expected, blob)
+            return await _store(context, address, description, expected, blob, also)
 
 
 def _room(op: Op, address: Address, expected: Expected) -> tuple[Place, Object | None, int | None]:
@@ -159,7 +161,18 @@ def put(
     return _view(op, place, new)
 
 
-_store = writes("object.create")(put)
+@writes("object.create")
+def _store(
+    op: Op,
+    address: Address,
+    description: Description,
+    expected: Expected,
+    blob: Blob,
+    also: Callable[[Work], None] | None,
+) -> ObjectView:
+    if also:
+        also(op)
+    return put(op, address, description, expected, blob)
 
 
 @joins.hashing

@@ -24,6 +24,7 @@ async def catch_up(cloud: Cloud) -> None:
 
 
 def _expire(work: Work) -> None:
+    work.make_room()
     members, lapsed, expiries = sids.due(work.tx, work.now)
     credentials.end(work, identity.expired_credentials(work.tx, work.now), "credential.expire")
     people.expel(work, members, "member.expire")

@@ -75,6 +75,7 @@ def _unnamed(id: str) -> str:
 def _close_project(work: Work, row: Project, mandate: Mandate | None) -> None:
     """Only a sid project has a mandate, and gets a receipt."""
     tx = work.tx
+    work.make_room()
     if mandate:
         receipts.begin(work, facts.project(tx, row), mandate)
     for moot in PROPOSALS.find(tx, sid_id=row.domain_id, project_id=row.id, status=sids.PENDING):
@@ -91,6 +92,10 @@ async def _project_ids(cloud: Cloud, job: Job) -> list[str]:
         lambda tx: PROJECTS.find(tx, id=job.target_id) + PROJECTS.find(tx, domain_id=job.target_id)
     )
     return [project.id for project in found]
+
+
+async def _make_room(cloud: Cloud, job: Job) -> None:
+    await asyncio.to_thread(cloud.db.reserve.make_room)
 
 
 async def _kill_guests(cloud: Cloud, job: Job) -> None:
@@ -148,6 +153,14 @@ async def _sign_receipts(cloud: Cloud, job: Job) -> None:
 
 PLANS = {
     KIND: Plan(
-        [_kill_guests, _take_stock, _destroy_keys, _delete_rows, _erase_traces, _sign_receipts]
+        [
+            _make_room,
+            _kill_guests,
+            _take_stock,
+            _destroy_keys,
+            _delete_rows,
+            _erase_traces,
+            _sign_receipts,
+        ]
     )
 }

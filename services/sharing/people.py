@@ -81,6 +81,7 @@ def add(op: Op, project_id: str, user: str, role: str, expires_at: float | None 
 def remove(op: Op, project_id: str, user: str, role: str) -> None:
     sid, project, person, role = _grant(op, project_id, user, role)
     op.require(administration.user_remove(op.caller, sid, project, person, role))
+    op.make_room()
     MEMBERS.delete(op.tx, project_id=project.id, user_id=person.id)
     credentials.prune(op, person.id)
 
@@ -125,6 +126,7 @@ def add_expert(op: Op, sid_id: str, user: str) -> Expert | ProposalView:
 def strike_expert(op: Op, sid_id: str, user: str) -> None:
     """Also out of every project of the sid, even those that the caller cannot see."""
     _, row = _expert(op, sid_id, user)
+    op.make_room()
     if not EXPERTS.delete(op.tx, sid_id=sid_id, user_id=row.id):
         raise missing("expert")
     expel(op, MEMBERS.find(op.tx, sid_id=sid_id, user_id=row.id))

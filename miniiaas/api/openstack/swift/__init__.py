@@ -15,7 +15,8 @@ def _render_error(call: Call, error: HttpError) -> web.Response:
 def _prepare(call: Call) -> None:
     digits = call.answer_headers["X-Openstack-Request-Id"][4:].replace("-", "")
     call.answer_headers["X-Trans-Id"] = f"tx{digits[:21]}-{digits[21:]}"  # the same id, Swift's way
-    call.refuse_query("versions", "version-id", "heartbeat", "part-number")
+    # Not `versions`: with one version of each object, a listing of them all is the plain one.
+    call.refuse_query("version-id", "heartbeat", "part-number")
 
 
 FACE = Face(

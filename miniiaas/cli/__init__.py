@@ -6,9 +6,11 @@ from miniiaas.cli import (
     control,
     copies,
     evidence,
+    exercises,
     forensics,
     identity,
     objects,
+    rosters,
     serve,
     sharing,
 )
@@ -45,7 +47,9 @@ _GROUPS = {
         "role": identity.role,
         "grant": identity.grant,
         "quota": identity.quota,
+        "import": rosters.imports,
     },
+    "Training": {"exercise": exercises.exercise},
 }
 
 _root = Group(

@@ -18,16 +18,17 @@ from rich.console import Console
 
 from miniiaas import sdk
 from miniiaas.cli import text
+from miniiaas.inputs import MistakesError
 
 
 class Run:
     def __init__(self, cloud: str | None, *, json: bool) -> None:
-        self._name, self._json = cloud, json
+        self.cloud_option, self._json = cloud, json
         self._stack = ExitStack()
 
     @cached_property
     def cloud(self) -> sdk.Client:
-        return self._stack.enter_context(sdk.Client(self._name))
+        return self._stack.enter_context(sdk.Client(self.cloud_option))
 
     def perform(self, command: Callable[[Self], None]) -> None:
         if not (sys.stdin and sys.stdout):  # a socket would take the place of either
@@ -40,6 +41,10 @@ class Run:
                     self._emit(error.proposal, list)
                     self.fail(error.message, 3)
                 sys.stdout.flush()
+        except MistakesError as error:
+            for mistake in error.lines():
+                print(text.printable(mistake), file=sys.stderr)
+            self.fail(str(error))
         except sdk.Error as error:
             self.fail(error.message)
         except BrokenPipeError:
@@ -129,6 +134,7 @@ class Run:
         """For a change that has no result, and so no JSON."""
         if not self._json:
             self._emit(None, lambda: [text.printable(message)])
+            sys.stdout.flush()
 
     def saved(self, what: str, path: str) -> None:
         if path != "-":

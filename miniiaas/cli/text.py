@@ -7,14 +7,8 @@ from typing import Any
 from msgspec import Struct, structs
 from rich.cells import cell_len
 
+from miniiaas.printable import printable as printable
 from miniiaas.sdk import Event, Label, Seat
-
-
-def printable(text: str, keep: str = "") -> str:
-    """With an escape in place of whatever a terminal would obey, hide or reorder."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
 
 
 def cell(value: object) -> str:

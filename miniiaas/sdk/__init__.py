@@ -24,6 +24,7 @@ from miniiaas.sdk.errors import (
     VerificationError,
 )
 from miniiaas.sdk.records import (
+    Addition,
     Answer,
     Container,
     Copy,
@@ -49,6 +50,7 @@ from miniiaas.sdk.records import (
     Quota,
     Receipt,
     Role,
+    RosterEntry,
     Router,
     Rule,
     Seat,
@@ -66,6 +68,7 @@ from miniiaas.sdk.streams import Progress, Source, Target
 from miniiaas.sdk.verifier import verify
 
 __all__ = [
+    "Addition",
     "AmbiguousError",
     "Answer",
     "ApprovalNeededError",
@@ -108,6 +111,7 @@ __all__ = [
     "Quota",
     "Receipt",
     "Role",
+    "RosterEntry",
     "Router",
     "Rule",
     "Seat",

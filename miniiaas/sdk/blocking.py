@@ -14,6 +14,7 @@ from miniiaas.sdk import (
     networks,
     objects,
     projects,
+    rosters,
     sharing,
 )
 from miniiaas.sdk.bridge import Bridge, Twin, blocking, iterating, opening
@@ -74,6 +75,10 @@ class Quotas(Twin):
     get = blocking(projects.Quotas.get)
     update = blocking(projects.Quotas.update)
     reset = blocking(projects.Quotas.reset)
+
+
+class Rosters(Twin):
+    add = blocking(rosters.Rosters.add)
 
 
 class Sids(Twin):
@@ -275,6 +280,7 @@ class Client(Twin):
         self.roles = Roles(bridge, client.roles)
         self.grants = Grants(bridge, client.grants)
         self.quotas = Quotas(bridge, client.quotas)
+        self.rosters = Rosters(bridge, client.rosters)
         self.sids = Sids(bridge, client.sids)
         self.experts = Experts(bridge, client.experts)
         self.sips = Sips(bridge, client.sips)

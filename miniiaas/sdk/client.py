@@ -14,6 +14,7 @@ from miniiaas.sdk import (
     networks,
     objects,
     projects,
+    rosters,
     sharing,
 )
 from miniiaas.sdk.config import Config
@@ -34,6 +35,7 @@ class AsyncClient:
         self.roles = projects.Roles(session)
         self.grants = projects.Grants(session)
         self.quotas = projects.Quotas(session)
+        self.rosters = rosters.Rosters(session)
         self.sids = sharing.Sids(session)
         self.experts = sharing.Experts(session)
         self.sips = sharing.Sips(session)

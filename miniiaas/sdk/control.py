@@ -11,6 +11,7 @@ from miniiaas.sdk.records import Answer, Hold, Proposal
 from miniiaas.sdk.session import ANY, CONFIGURED, Area, Scope, Session
 from miniiaas.sdk.wire import Json, path, present, record
 
+_HOLD = "/v3/sips/{}/hold"
 _APPROVALS = ("delete_sid", "delete_sip", "create_sip", "add_expert")
 
 
@@ -71,11 +72,16 @@ class Holds(Area):
     """While any organization holds a sid project, it cannot be destroyed."""
 
     async def place(self, project: str, *, note: str = "") -> None:
-        await self._change("PUT", project, {"hold": {"note": note}})
+        scope = await lookup.project_scope(self._session, project)
+        await self._session.call(scope, "PUT", path(_HOLD, scope.id), {"hold": {"note": note}})
 
     async def lift(self, project: str) -> None:
-        """That of the caller's organization."""
-        await self._change("DELETE", project, None)
+        """That of the caller's organization, or one that has passed to the remaining seats."""
+        session = self._session
+        scope = await lookup.project_scope(session, project)
+        held = [hold for hold in await self.list() if hold.project_id == scope.id]
+        acting = await lookup.authority(session, held[0].sid_id) if held else scope
+        await session.call(acting, "DELETE", path(_HOLD, scope.id))  # a sip may have nobody left
 
     async def list(self, *, project: str | None = None) -> Sequence[Hold]:
         session = self._session
@@ -83,10 +89,6 @@ class Holds(Area):
         found = await session.get(ANY, path("/v3/holds", project_id=project_id), "holds")
         names = {one.id: one.full_name for one in await lookup.own_projects(session)}
         return [record(Hold, raw, project=names.get(raw["project_id"])) for raw in found]
-
-    async def _change(self, method: str, project: str, body: Json | None) -> None:
-        scope = await lookup.project_scope(self._session, project)
-        await self._session.call(scope, method, path("/v3/sips/{}/hold", scope.id), body)
 
 
 async def why(session: Session, action: str, **named: str | None) -> Answer:

@@ -155,8 +155,12 @@ class Groups(Area):
 
     async def _change(self, method: str, group: str, user: str) -> None:
         scope, found = await find(self._session, Group, group)
-        _, member = await find(self._session, User, user)
-        await self._session.call(scope, method, path("/v3/groups/{}/users/{}", found.id, member.id))
+        user_id = await id_of(self._session, User, user)
+        await self._session.call(scope, method, path("/v3/groups/{}/users/{}", found.id, user_id))
+
+
+async def id_of(session: Session, kind: type[R], reference: str) -> str:
+    return reference if lookup.is_id(reference) else (await find(session, kind, reference))[1].id
 
 
 async def find(session: Session, kind: type[R], reference: str) -> tuple[Scope, R]:

@@ -14,12 +14,19 @@ class Projects(Area):
     """A project is an id, a name, or DOMAIN/NAME."""
 
     async def create(
-        self, name: str, *, organization: str | None = None, description: str | None = None
+        self,
+        name: str,
+        *,
+        organization: str | None = None,
+        parent: str | None = None,
+        description: str | None = None,
     ) -> Project:
         session = self._session
         domain_id = await lookup.domain_id(session, organization)
         scope = await lookup.authority(session, domain_id)
-        body = {"project": present(name=name, description=description, domain_id=domain_id)}
+        parent_id = None if parent is None else (await _governing(session, parent))[1]
+        place = present(domain_id=domain_id, parent_id=parent_id)
+        body = {"project": present(name=name, description=description) | place}
         answer = await session.call(scope, "POST", "/v3/projects", body)
         return lookup.projects([answer["project"]], await lookup.domain_names(session, scope))[0]
 
@@ -28,7 +35,7 @@ class Projects(Area):
         return await _known(self._session)
 
     async def get(self, project: str) -> Project:
-        return await _find(self._session, project)
+        return lookup.pick_in_domain("project", project, await _known(self._session))
 
     async def update(
         self,
@@ -38,17 +45,16 @@ class Projects(Area):
         description: str | None = None,
         enabled: bool | None = None,
     ) -> Project:
-        found = await _find(self._session, project)
-        scope = await lookup.authority(self._session, found.domain_id)
+        session = self._session
+        scope, id = await _governing(session, project)
         body = {"project": present(name=name, description=description, enabled=enabled)}
-        answer = await self._session.call(scope, "PATCH", path("/v3/projects/{}", found.id), body)
-        return record(Project, answer["project"], domain_name=found.domain_name)
+        answer = await session.call(scope, "PATCH", path("/v3/projects/{}", id), body)
+        return lookup.projects([answer["project"]], await lookup.domain_names(session, scope))[0]
 
     async def delete(self, project: str) -> None:
         """All that it holds is destroyed."""
-        found = await _find(self._session, project)
-        scope = await lookup.authority(self._session, found.domain_id)
-        await self._session.call(scope, "DELETE", path("/v3/projects/{}", found.id))
+        scope, id = await _governing(self._session, project)
+        await self._session.call(scope, "DELETE", path("/v3/projects/{}", id))
 
 
 class Roles(Area):
@@ -66,7 +72,10 @@ class Roles(Area):
 
 
 class Grants(Area):
-    """A role, for a `user` or a `group`, on a `project` or an `organization`. Sids have members."""
+    """A role, for a `user` or a `group`, on a `project` or an `organization`. Sids have members.
+
+    An `inherited` one is on every project below that place, and not on the place itself.
+    """
 
     async def add(
         self,
@@ -76,8 +85,9 @@ class Grants(Area):
         group: str | None = None,
         project: str | None = None,
         organization: str | None = None,
+        inherited: bool = False,
     ) -> None:
-        scope, target = await self._place(role, user, group, project, organization)
+        scope, target = await self._place(role, user, group, project, organization, inherited)
         await self._session.call(scope, "PUT", target)
 
     async def remove(
@@ -88,8 +98,9 @@ class Grants(Area):
         group: str | None = None,
         project: str | None = None,
         organization: str | None = None,
+        inherited: bool = False,
     ) -> None:
-        scope, target = await self._place(role, user, group, project, organization)
+        scope, target = await self._place(role, user, group, project, organization, inherited)
         await self._session.call(scope, "DELETE", target)
 
     async def list(self, *, project: str | None = None) -> Sequence[Grant]:
@@ -108,12 +119,13 @@ class Grants(Area):
         group: str | None,
         project: str | None,
         organization: str | None,
+        inherited: bool,
     ) -> tuple[Scope, str]:
         session = self._session
         if user is not None and group is None:
             holder = "users", await lookup.user(session, user)
         elif group is not None and user is None:
-            holder = "groups", (await identity.find(session, Group, group))[1].id
+            holder = "groups", await identity.id_of(session, Group, group)
         else:
             raise InvalidError("Name either a user or a group.", "invalid")
         if project is not None and organization is None:
@@ -123,7 +135,9 @@ class Grants(Area):
             scope = await lookup.authority(session, id)
         else:
             raise InvalidError("Name either a project or an organization.", "invalid")
-        return scope, path("/v3/{}/{}/{}/{}/roles/{}", kind, id, *holder, role)
+        grant = path("{}/{}/{}/{}/roles/{}", kind, id, *holder, role)
+        target = f"/v3/OS-INHERIT/{grant}/inherited_to_projects" if inherited else f"/v3/{grant}"
+        return scope, target
 
 
 class Quotas(Area):
@@ -162,10 +176,6 @@ async def _known(session: Session) -> list[Project]:
         administered = await session.get(scope, "/v3/projects", "projects")
         found += lookup.projects(administered, await lookup.domain_names(session, scope))
     return sorted(set(found), key=lambda project: project.full_name)
-
-
-async def _find(session: Session, reference: str) -> Project:
-    return lookup.pick_in_domain("project", reference, await _known(session))
 
 
 async def _governing(session: Session, reference: str | None) -> tuple[Scope, str]:

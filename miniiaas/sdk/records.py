@@ -91,6 +91,28 @@ class Grant(Struct, frozen=True, kw_only=True):
     inherited: bool
 
 
+class RosterEntry(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A user, and a role for them: on the project, or else on the organization."""
+
+    organization: str
+    user: str
+    project: str | None = None
+    role: str | None = None  # with a project, member by default
+    password: str | None = None
+    email: str | None = None
+    description: str | None = None
+    line: int | None = None  # what a refusal calls it
+
+    def __repr__(self) -> str:
+        return f"RosterEntry({self.user}@{self.organization})"  # and not the password
+
+
+class Addition(Struct, frozen=True, kw_only=True):
+    type: Literal["organization", "user", "project", "grant"]
+    name: str
+    entry: int  # the index of the roster's entry that asked for it
+
+
 class Seat(Struct, frozen=True, kw_only=True):
     organization: str
     holder: str | None  # name@domain

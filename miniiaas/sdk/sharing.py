@@ -215,9 +215,11 @@ class Sips(Area):
 
     async def delete(self, sip: str) -> None:
         """Returns once its servers are dead and its keys destroyed."""
-        found = await self.get(sip)
-        scope = await lookup.authority(self._session, found.sid_id)
-        await control.move(self._session, scope, "DELETE", path("/v3/sips/{}", found.id))
+        session = self._session
+        id = sip if lookup.is_id(sip) else (await self.get(sip)).id
+        within = {one.id: one.domain_id for one in await lookup.own_projects(session)}
+        scope = await lookup.authority(session, within.get(id))
+        await control.move(session, scope, "DELETE", path("/v3/sips/{}", id))
 
 
 class Members(Area):

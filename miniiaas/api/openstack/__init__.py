@@ -1,5 +1,10 @@
 """The OpenStack face, on one port: Keystone with our own routes, Swift, Nova, Glance, Neutron."""
 
-from miniiaas.api.openstack import glance, keystone, neutron, nova, swift
+from dataclasses import replace
 
-FACES = (keystone.FACE, swift.FACE, nova.FACE, glance.FACE, neutron.FACE)
+from miniiaas.api.openstack import glance, keystone, neutron, nova, swift
+from miniiaas.api.openstack.keystone import rosters
+
+_KEYSTONE = replace(keystone.FACE, routes=[*keystone.FACE.routes, *rosters.routes])
+
+FACES = (_KEYSTONE, swift.FACE, nova.FACE, glance.FACE, neutron.FACE)

@@ -127,7 +127,8 @@ def _entry(
             mistakes.add(line, f"A spreadsheet made `{column}` a rounded number or error. {cure}")
             return None
         elif column and cell:
-            values[column] = cell if column == "password" else unicodedata.normalize("NFC", cell)
+            plain = unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+            values[column] = cell if column == "password" else plain
     if missing := [column for column in _NEEDED if column not in values]:
         mistakes.add(line, f"`{missing[0]}` is empty. Fill it in, or remove the row.")
         return None

@@ -285,6 +285,7 @@ steps:
   - {who: admin@Broker, create sip: finance/later, proposed: yes}
   - {who: admin@Bank, approve proposal: finance}
   - {who: admin@Insurer, list members: finance/later}
+  - {who: admin@Broker, admit: Bank, to: finance, refused: already_a_member}
   - {who: admin@Broker, admit: Newcomer, to: finance, proposed: yes}
   - {who: admin@Newcomer, approve proposal: finance, refused: not_found}
   - {who: admin@Bank, approve proposal: finance}

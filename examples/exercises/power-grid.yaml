@@ -146,7 +146,8 @@ steps:
   - {who: analyst@North, read console: relay, note: The original ran throughout.}
 
 objectives:
-  - {goal: The utilities agree on a sid, do: accept sid}
+  - {goal: South agrees to a sid, who: South, do: accept sid}
+  - {goal: West agrees to a sid, who: West, do: accept sid}
   - {goal: A sip is opened for the incident, do: create sip}
   - {goal: The expert is brought in, do: add member, person: forensics@Lab}
   - {goal: North shares the relay log, who: North, do: copy evidence, evidence: north/relay.log}

@@ -37,6 +37,9 @@ class Document:
             said = " ".join(filter(None, [error.context, error.problem]))
             cures = (cure for sign, cure in _CURES.items() if sign in said)
             cure = next(cures, "Line it up with the entries beside it, as `key: value`.")
+            if spaced := re.search(r"(?m)(^[ -]*|:)\xa0", text):
+                line = text.count("\n", 0, spaced.end()) + 1
+                cure = f"Line {line} has a no-break space; type a plain one in its place."
             opened = "flow" in said or "quoted" in said or "simple key" in said
             mark = error.context_mark if opened else error.problem_mark
             mistakes.stop(mark.line + 1 if mark else 0, f"This is not YAML: {said}. {cure}")

@@ -65,7 +65,8 @@ def page(
 
 def _access(reach: Reach) -> Iterator[_Access]:
     """Of each project, but for a home that only its own organization ever reached."""
-    for project in dict.fromkeys(project for project, _, _ in reach.spans):
+    projects = dict.fromkeys(project for project, _, _ in reach.spans)
+    for project in sorted(projects, key=lambda one: not reach.evidence[one]):
         people = [one for one in reach.people if (project, PROJECT, one) in reach.spans]
         if any(f"{organization_of(one)}/{HOME}" != project for one in people):
             rows = [

@@ -1,6 +1,7 @@
 """`miniiaas import roster`."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,13 +33,15 @@ def roster(
 
     What exists stays as it is, so a second run changes nothing.
     """
-    from miniiaas import rosters
+    from miniiaas import rosters, sdk
 
     entries = rosters.read(file, ignore or ())
     if dry_run:
         result = rosters.Imported(True, run.cloud.rosters.add(entries, dry_run=True))
     else:
-        result = rosters.add(run.cloud, entries, passwords)
+        config = run.cloud.config  # the cloud is silent while it hashes each password
+        with sdk.Client(replace(config, api_timeout=config.api_timeout + len(entries))) as cloud:
+            result = rosters.add(cloud, entries, passwords)
     counts = Counter(one.type for one in result.added)
     total = ", ".join(f"{count} {type}{'s' * (count > 1)}" for type, count in counts.items())
     lines = [f"{one.type:14}{one.name}" for one in result.added]

@@ -1,5 +1,6 @@
 """A live class: the folder with each participant's credentials, and what finds the scene again."""
 
+import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -51,6 +52,10 @@ def set_up(
     scene.check(stage, exercise, [])
     if folder.exists():
         raise sdk.Error(f"{folder} exists. Tear that class down, or name another folder with --to.")
+    try:
+        os.fsencode("".join(cast.passwords))
+    except UnicodeError:
+        raise sdk.Error("This locale cannot name a folder after each person. Use UTF-8.") from None
     folder.mkdir(0o700, parents=True)
 
     def undo() -> None:

@@ -2,16 +2,19 @@
 
 import asyncio
 import logging
+import random
 import socket
 import struct
-import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from time import perf_counter
 
 from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError
-from miniiaas.api.routes import Face
+from miniiaas.api.front import Front
+from miniiaas.api.meter import GONE, Meter
+from miniiaas.api.routes import Face, Route
 from miniiaas.api.statuses import status_of
 from services import errors
 from services.cloud import Cloud
@@ -29,28 +32,46 @@ _ALWAYS = {
 
 
 class Pipeline:
-    def __init__(self, cloud: Cloud, faces: Sequence[Face]) -> None:
+    def __init__(self, cloud: Cloud, faces: Sequence[Face], front: Front, meter: Meter) -> None:
         """The first face also answers for paths that belong to none."""
-        self._cloud = cloud
+        self._cloud, self._front, self._meter = cloud, front, meter
         self._fallback = faces[0]
         self._faces = {prefix: face for face in faces for prefix in face.prefixes}
+        self._claiming = [(face, face.claims) for face in faces if face.claims]
 
     async def __call__(self, request: web.BaseRequest) -> web.StreamResponse:
-        request_id = f"req-{uuid.uuid4()}"
-        call = Call(request, self._cloud, {**_ALWAYS, "X-Openstack-Request-Id": request_id})
-        face = self._faces.get(call.path[1:].partition("/")[0], self._fallback)
+        began, request_id = perf_counter(), _request_id()
+        headers = {**_ALWAYS, "X-Openstack-Request-Id": request_id}
+        call = Call(request, self._cloud, self._front, headers)
+        face = self._face(call)
+        route, status = None, GONE
         try:
-            response = await self._handle(call, face)
+            route, parameters = face.match(request.method, call.path)
+            response = await self._handle(call, face, route, parameters)
+            status = response.status
         except Exception as error:
             response = _failure(call, face, error, request_id)
+            status = response.status
+        finally:
+            context = getattr(call, "context", None)
+            user_id = (context.session.caller.user.id or None) if context else None
+            seconds = perf_counter() - began
+            self._meter.record(request_id, request.method, route, status, seconds, user_id)
         if not response.prepared:
             response.headers.update(call.answer_headers)
         if not request.content.at_eof():
             response.force_close()  # or the unread body would be taken for the next request
         return response
 
-    async def _handle(self, call: Call, face: Face) -> web.StreamResponse:
-        route, parameters = face.match(call.request.method, call.path)
+    def _face(self, call: Call) -> Face:
+        for face, claims in self._claiming:
+            if claims(call):
+                return face
+        return self._faces.get(call.path[1:].partition("/")[0], self._fallback)
+
+    async def _handle(
+        self, call: Call, face: Face, route: Route, parameters: dict[str, str]
+    ) -> web.StreamResponse:
         await deadlines.catch_up(self._cloud)
         if not route.public:
             call.context = await face.authenticate(call)
@@ -64,17 +85,24 @@ class Pipeline:
         return response
 
 
+def _request_id() -> str:
+    """Shaped like a UUID, as OpenStack's are. It is no secret, and worth no system call."""
+    digits = f"{random.getrandbits(128):032x}"
+    return f"req-{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
+
+
 def _failure(call: Call, face: Face, error: Exception, request_id: str) -> web.Response:
     gone = call.streaming and isinstance(error, ConnectionError | TimeoutError)
     answer = HttpError(408, "gone", "") if gone else _as_http(error, request_id)
+    response = face.render_error(call, answer)
+    response.headers.update(answer.headers)
     if call.streaming:  # too late for an error: the client must at least see that it is incomplete
         _cut(call.request.transport)
     elif answer.reason == "access_ended":  # answer, but do not go on draining the upload
         asyncio.get_running_loop().call_later(0.2, _cut, call.request.transport)
-    response = face.render_error(call, answer)
-    response.headers.update(answer.headers)
-    if answer.status == 401:
-        response.headers["WWW-Authenticate"] = 'Keystone uri="/v3"'
+        response.force_close()
+    if response.status == 401:
+        response.headers.setdefault("WWW-Authenticate", 'Keystone uri="/v3"')
     return response
 
 
@@ -86,9 +114,9 @@ def _as_http(error: Exception, request_id: str) -> HttpError:
     if isinstance(error, errors.CloudError):
         return HttpError(status_of(error), error.reason, error.message)
     if is_disk_full(error):
-        log.error("%s: the disk is full", request_id)
+        log.error("the disk is full", extra={"request_id": request_id})
         return HttpError(507, "disk_full", "The cloud's disk is full; nothing was changed.")
-    log.error("%s failed", request_id, exc_info=error)
+    log.error("a request failed", exc_info=error, extra={"request_id": request_id})
     if isinstance(error, DamagedError):
         return HttpError(500, "damaged", f"The stored data is damaged; the log names {request_id}.")
     return HttpError(500, "internal", f"An internal error; the log names {request_id}.")

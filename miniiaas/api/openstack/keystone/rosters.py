@@ -1,24 +1,37 @@
 """/v3/rosters."""
 
+from dataclasses import replace
+
 from aiohttp import web
 from msgspec import Struct
 
 from miniiaas.api.call import Call, respond
-from miniiaas.api.routes import Routes
+from miniiaas.api.endpoints import Endpoints
 from services.identity import rosters
 
-routes = Routes()
+routes = Endpoints()
 
 
-class _Roster(Struct, forbid_unknown_fields=True):
+class NewRoster(Struct, forbid_unknown_fields=True):
     entries: list[rosters.Entry]
     dry_run: bool = False
 
 
-@routes.add("POST", "/v3/rosters", "roster.import", body=2 * 1024 * 1024)
-async def add(call: Call) -> web.Response:
+class Roster(Struct):
+    dry_run: bool
+    added: list[rosters.Addition]
+
+
+_ROSTER = {"roster": Roster}
+
+
+@routes.describe("POST", "/v3/rosters", "roster.import", gives={200: _ROSTER, 201: _ROSTER})
+async def import_roster(call: Call, roster: NewRoster) -> web.Response:
+    """Add organizations, users, projects and roles, all or none: 200 if nothing was made."""
     call.refuse_query("dry_run")  # a misplaced one must not make a real import
-    asked = await call.member("roster", _Roster)
-    added = await rosters.add(call.context, asked.entries, dry_run=asked.dry_run)
-    status = 201 if added and not asked.dry_run else 200
-    return respond({"roster": {"dry_run": asked.dry_run, "added": added}}, status)
+    added = await rosters.add(call.context, roster.entries, dry_run=roster.dry_run)
+    status = 201 if added and not roster.dry_run else 200
+    return respond({"roster": Roster(roster.dry_run, added)}, status)
+
+
+routes[:] = [replace(route, body_limit=2 * 1024 * 1024) for route in routes]  # for 2,000 entries

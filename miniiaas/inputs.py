@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import NoReturn
 
-from miniiaas.settings import _text as decode
+from miniiaas.settings import decode
 
 LARGEST = 1024 * 1024
 _SHOWN = 50

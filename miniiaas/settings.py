@@ -120,7 +120,7 @@ def _read(path: Path) -> str:
         raise SettingsError(f"{path}: {error.strerror}") from None
     if len(raw) > _LARGEST_FILE:
         raise SettingsError(f"{path} is larger than {_LARGEST_FILE} bytes")
-    return _text(raw)
+    return decode(raw)
 
 
 def _from_file(path: Path) -> dict[str, tuple[object, str]]:
@@ -143,7 +143,7 @@ def _from_file(path: Path) -> dict[str, tuple[object, str]]:
     return found
 
 
-def _text(raw: bytes) -> str:
+def decode(raw: bytes) -> str:
     try:
         text = raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError:

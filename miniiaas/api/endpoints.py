@@ -81,12 +81,13 @@ class Endpoints(Routes):
         *actions: str,
         gives: Mapping[int, Answer],
         paged: bool = False,
+        body: int = JSON_BODY,
     ) -> Callable[[H], H]:
         """`gives` has each status of success. What is `paged` answers through `wire.page`."""
 
         def register(handler: H) -> H:
             endpoint = Endpoint(path, handler, gives, paged=paged)
-            limit = JSON_BODY if endpoint.body else NO_BODY
+            limit = body if endpoint.body else NO_BODY
             self.append(Route(method, path, actions, limit, endpoint))
             return handler
 

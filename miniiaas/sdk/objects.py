@@ -251,7 +251,9 @@ class Objects(Area):
         async with await self._session.send(scope, "PUT", target, upload, headers) as response:
             said = response.headers
         upload.verify(said.get("X-Object-Sha256"))
-        return _described(container, name, upload.sent, said["X-Object-Content-Type"], said)
+        known = said.copy()
+        known.extend({key: text.strip() for key, text in headers.items() if key.startswith(_META)})
+        return _described(container, name, upload.sent, said["X-Object-Content-Type"], known)
 
 
 def _described(

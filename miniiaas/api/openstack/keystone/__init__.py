@@ -16,6 +16,7 @@ from miniiaas.api.openstack.keystone import (
     evidence,
     grants,
     records,
+    rosters,
     shapes,
     sids,
     tags,
@@ -24,7 +25,7 @@ from miniiaas.api.openstack.keystone import (
 from miniiaas.api.routes import PUBLIC, Face, Routes
 
 _STANDARD = (tokens, catalog, records, grants, tags, credentials)
-_OWN = (sids, control, evidence, copies)  # what OpenStack lacks, and the OpenAPI document has
+_OWN = (sids, control, evidence, copies, rosters)  # what OpenStack lacks
 
 _INFO = {
     "title": "miniiaas: the SID routes",

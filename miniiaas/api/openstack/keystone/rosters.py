@@ -1,7 +1,5 @@
 """/v3/rosters."""
 
-from dataclasses import replace
-
 from aiohttp import web
 from msgspec import Struct
 
@@ -22,16 +20,16 @@ class Roster(Struct):
     added: list[rosters.Addition]
 
 
+_BODY = 2 * 1024 * 1024  # for 2,000 entries
 _ROSTER = {"roster": Roster}
 
 
-@routes.describe("POST", "/v3/rosters", "roster.import", gives={200: _ROSTER, 201: _ROSTER})
+@routes.describe(
+    "POST", "/v3/rosters", "roster.import", gives={200: _ROSTER, 201: _ROSTER}, body=_BODY
+)
 async def import_roster(call: Call, roster: NewRoster) -> web.Response:
     """Add organizations, users, projects and roles, all or none: 200 if nothing was made."""
     call.refuse_query("dry_run")  # a misplaced one must not make a real import
     added = await rosters.add(call.context, roster.entries, dry_run=roster.dry_run)
     status = 201 if added and not roster.dry_run else 200
     return respond({"roster": Roster(roster.dry_run, added)}, status)
-
-
-routes[:] = [replace(route, body_limit=2 * 1024 * 1024) for route in routes]  # for 2,000 entries

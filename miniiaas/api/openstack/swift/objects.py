@@ -48,7 +48,6 @@ def _identifying(view: ObjectView) -> dict[str, str]:
 def _stored(view: ObjectView) -> dict[str, str]:
     """Enough to spare its uploader a HEAD."""
     return {
-        **headers.metadata_headers("object", view.object.metadata),
         **_identifying(view),
         "X-Object-Content-Type": view.object.content_type,
         "X-Timestamp": headers.x_timestamp(view.object.modified_at),
@@ -124,7 +123,7 @@ async def _copy(call: Call, source: Address, destination: Address) -> web.Respon
         fresh=fresh,
         manifest=_manifest_asked(call, "get"),
     )
-    origin = {
+    origin = headers.metadata_headers("object", view.object.metadata) | {
         "X-Copied-From": quote(f"{source.container}/{source.name}"),
         "X-Copied-From-Last-Modified": http_date(original.modified_at),
         "X-Copied-From-Account": quote(f"AUTH_{source.project_id}"),

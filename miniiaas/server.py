@@ -151,6 +151,7 @@ def _banner(server: Running) -> str:
             f"  export OS_CLIENT_CONFIG_FILE={shlex.quote(str(server.folder / accounts.FILE))}",
             f"  export OS_CLOUD={shlex.quote(server.entries[0])}",
             "  miniiaas whoami        # or: openstack token issue",
+            "  miniiaas aws-profile   # prints a profile for boto3 and the aws CLI",
         ]
     return "\n".join(lines)
 

@@ -12,6 +12,7 @@ from services.identity.roles import BUILT_IN
 from services.operation import Work, new_id, work
 from sid.facts import ADMIN, Kind
 from storage.compute import FLAVORS, Flavor
+from storage.iam import give_number
 from storage.identity import (
     DOMAINS,
     GRANTS,
@@ -66,6 +67,7 @@ async def found(cloud: Cloud, operator: Account, others: Sequence[Account]) -> N
         for account, password_hash in hashes.items():
             domain = DOMAINS.first(tx, name=account.domain)
             domain = domain or DOMAINS.insert(tx, Domain(new_id(), account.domain))
+            give_number(tx, domain.id)
             project = PROJECTS.first(tx, domain_id=domain.id, name=account.project)
             if project is None:
                 kind = Kind.OPERATOR if account is operator else Kind.ORDINARY

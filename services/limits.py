@@ -12,6 +12,11 @@ PASSWORD = 4096
 EXTRA_BYTES = 16 * 1024  # of the attributes that a client invents for an identity record
 PROJECT_DEPTH = 5
 CREDENTIALS = 100  # of one user
+SESSIONS = 1000  # temporary credentials that one user has at a time
+SESSION_SECONDS = (900, 12 * 3600)  # the least and the most that one lasts
+POLICY = 6144  # characters, without white space
+POLICIES = 1500  # of one organization
+ATTACHED_POLICIES = 10  # of one user or group
 ACCESS_RULES = 100  # of one credential
 ORGANIZATIONS = 256  # in one sid
 

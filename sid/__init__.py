@@ -12,6 +12,8 @@ operations       the role-to-permission table, ownership and custody
 visitors         ACLs and temporary URLs, outside sids
 images           sharing an image outside sids, and deactivating one
 access_rules     what narrows an application credential to certain requests
+policies         IAM policies, which narrow what the rest allows
+iam              the roles of a sid project's AWS account, and what an access key may do
 copies           where a copy may go
 explanations     why something is allowed, in words
 """

@@ -110,7 +110,7 @@ class Caller:
         """It is the user within one project, and has none of the powers that follow the user."""
         within = Person(user.id, user.home)
         if project.in_sid:
-            role = MEMBER if MEMBER in roles else READER
+            role = ADMIN if ADMIN in roles else MEMBER if MEMBER in roles else READER
             grants = {project.id: role} if role in roles else {}
             joined = frozenset([project.domain] if grants else [])
             within = Person(user.id, user.home, joined=joined, grants=grants)

@@ -11,7 +11,7 @@ from storage.table import Row, Table, marks
 Extra = dict[str, Any]  # attributes that Keystone lets clients invent, such as a user's email
 
 GLOBAL = ""  # the domain of a role that has none
-APPLICATION, EC2 = "application", "ec2"  # the kinds of credential
+APPLICATION, EC2, TEMPORARY = "application", "ec2", "temporary"  # the kinds of credential
 
 
 class Domain(Row, frozen=True):
@@ -99,6 +99,8 @@ class Credential(Row, frozen=True):
     role_ids: list[str] = field(default_factory=list)
     expires_at: float | None = None
     access_rules: list[tuple[str, str, str]] = field(default_factory=list)  # service, method, path
+    created_at: float = 0
+    parent_id: str | None = None  # of a temporary one, the key that assumed its role
 
 
 class Token(Row, frozen=True):

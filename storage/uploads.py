@@ -4,7 +4,15 @@ from typing import Any
 
 from storage.blobs import Blob
 from storage.database import Tx
+from storage.labels import Label
 from storage.table import Row, Table
+
+
+class Origin(Row, frozen=True):
+    """An object that a part was copied from."""
+
+    id: str
+    labels: list[Label]
 
 
 class Upload(Row, frozen=True):
@@ -15,6 +23,7 @@ class Upload(Row, frozen=True):
     owner_id: str
     created_at: float
     description: dict[str, Any]  # of the object to come
+    origins: list[Origin] = []
 
 
 class Part(Row, frozen=True):

@@ -44,6 +44,7 @@ class NewServer:
     tags: list[str] = field(default_factory=list)
     least: int = 1
     most: int = 1  # as many as the quota has room for
+    reservation_id: str | None = None  # given, it makes the request safe to repeat
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +105,10 @@ def _tags(given: list[str]) -> list[str]:
 def create(op: Op, new: NewServer) -> ServerView:
     """Returns the first. If there are several, their names are numbered."""
     project = resources.own_project(op)
+    own = {"project_id": project.id, "owner_id": op.actor, "reservation_id": new.reservation_id}
+    if new.reservation_id and (earlier := SERVERS.first(op.tx, **own)):
+        op.about(None)
+        return _view(op, earlier)
     image, flavor = _ingredients(op, new)
     keypair = KEYPAIRS.get(op.tx, op.actor, new.key_name)
     if new.key_name and not keypair:
@@ -127,7 +132,7 @@ def create(op: Op, new: NewServer) -> ServerView:
         op.now,
         key_name=keypair.name if keypair else None,
         public_key=keypair.public_key if keypair else None,
-        reservation_id=f"r-{secrets.token_hex(8)}",
+        reservation_id=new.reservation_id or f"r-{secrets.token_hex(8)}",
         labels=image.labels,
         blob=image.blob and op.cloud.blobs.share(image.blob, image.project_id, project.id),
     )
@@ -235,3 +240,26 @@ def regroup(op: Op, server_id: str, group: str, *, member: bool) -> Job:
 def delete(op: Op, server_id: str) -> None:
     begin(op, _unlocked(op, server_id), "delete")
     op.start_job(guests.DELETE, server_id)
+
+
+def _bring_all(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, Server]]:
+    """All or none, but for those that are there or on their way. Returns each before and after."""
+    changes = []
+    for server_id in dict.fromkeys(server_ids):
+        server, target = _unlocked(op, server_id), lifecycle.TRANSITIONS[task].target
+        if server.task != task and (server.task or server.status != target):
+            begin(op, server, task)
+            if task == "delete":
+                op.start_job(guests.DELETE, server_id)
+            else:
+                op.start_job(guests.TRANSITION, server_id, task=task)
+            op.record(op.subject, f"server.{task}", op.names, **op.details)
+        changes.append((server, SERVERS.one(op.tx, server_id)))
+    op.about(None)
+    return changes
+
+
+change_all, delete_all = (
+    writes("server.change_state")(_bring_all),
+    writes("server.delete")(_bring_all),
+)

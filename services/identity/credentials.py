@@ -1,4 +1,4 @@
-"""Application and EC2 credentials: a user's access to one project, handed to a program.
+"""Application, EC2 and temporary credentials: a user's access to one project, for a program.
 
 They are their owner's alone: nobody else makes, lists or deletes them. `sessions.resolve` says on
 each use whether one works. Whatever takes a role away also calls `prune`, so that a credential does
@@ -8,6 +8,8 @@ not come back with its user.
 import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from services import limits
 from services.audit import signing
@@ -22,7 +24,17 @@ from sid import identity
 from sid.access_rules import Request
 from sid.facts import SID_KINDS
 from storage.database import Tx
-from storage.identity import APPLICATION, CREDENTIALS, EC2, PROJECTS, ROLES, USERS, Credential, Role
+from storage.identity import (
+    APPLICATION,
+    CREDENTIALS,
+    EC2,
+    PROJECTS,
+    ROLES,
+    TEMPORARY,
+    USERS,
+    Credential,
+    Role,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,10 +97,24 @@ def _checked(rules: Sequence[Request]) -> list[tuple[str, str, str]]:
 
 @writes("credential.create")
 def create_ec2(op: Op, user_id: str, project_id: str | None) -> View:
-    project_id, _ = _delegable(op, user_id, project_id)
-    access, secret = new_id(), secrets.token_hex(20)
-    sealed = op.cloud.keys.seal(project_id, secret.encode(), access).hex()
-    return View(_add(op, Credential(access, EC2, op.actor, project_id, sealed)), [], secret)
+    return add_ec2(op, _delegable(op, user_id, project_id)[0])
+
+
+def add_ec2(op: Op, project_id: str) -> View:
+    return _add_key(op, Credential(new_id(), EC2, op.actor, project_id, ""))
+
+
+def add_temporary(op: Op, project_id: str, role: Role, name: str, expires_at: float) -> View:
+    """It ends with the key that the caller has used."""
+    row = Credential(new_id(), TEMPORARY, op.actor, project_id, "", name, role_ids=[role.id])
+    parent_id = op.session.token.credential_id
+    return _add_key(op, replace(row, expires_at=expires_at, parent_id=parent_id))
+
+
+def _add_key(op: Op, row: Credential) -> View:
+    secret = secrets.token_hex(20)
+    sealed = op.cloud.keys.seal(row.project_id, secret.encode(), row.id).hex()
+    return View(_add(op, replace(row, secret=sealed)), [], secret)
 
 
 def _delegable(op: Op, user_id: str, project_id: str | None) -> tuple[str, list[Role]]:
@@ -115,15 +141,19 @@ def _chosen(offered: list[Role], asked: Sequence[Reference]) -> Iterable[Role]:
 
 
 def _add(op: Op, row: Credential) -> Credential:
-    if len(CREDENTIALS.find(op.tx, user_id=op.actor)) >= limits.CREDENTIALS:
-        raise ForbiddenError("over_quota", f"A user has at most {limits.CREDENTIALS} credentials.")
+    temporary = row.kind == TEMPORARY
+    most = limits.SESSIONS if temporary else limits.CREDENTIALS
+    held = CREDENTIALS.find(op.tx, user_id=op.actor)
+    if sum((one.kind == TEMPORARY) == temporary for one in held) >= most:
+        called = "temporary credentials" if temporary else "credentials"
+        raise ForbiddenError("over_quota", f"A user has at most {most} {called}.")
     op.details |= _details(row) | {
         "role_ids": row.role_ids,
         "expires_at": row.expires_at and signing.timestamp(row.expires_at),
     }
     op.names |= _names(row)
     op.expect(row.expires_at)
-    return CREDENTIALS.insert(op.tx, row)
+    return CREDENTIALS.insert(op.tx, replace(row, created_at=op.now))
 
 
 def _details(row: Credential) -> dict[str, object]:
@@ -171,9 +201,11 @@ def delete(op: Op, user_id: str, kind: str, id: str) -> None:
 
 
 def end(work: Work, ended: Iterable[Credential], action: str = "credential.revoke") -> None:
-    """With their tokens. Each goes into the trail of its own project."""
+    """With their tokens and temporary credentials. Each goes into the trail of its own project."""
     for row in ended:
-        CREDENTIALS.delete(work.tx, id=row.id)
+        end(work, CREDENTIALS.find(work.tx, parent_id=row.id))
+        if not CREDENTIALS.delete(work.tx, id=row.id):
+            continue  # it has just gone with its key
         project = PROJECTS.one(work.tx, row.project_id)
         if not project.destroying:
             subject = subject_of(facts.project(work.tx, project))
@@ -190,9 +222,12 @@ def prune(work: Work, user_id: str | None = None) -> None:
 
 
 def end_in_sids(work: Work, user_id: str) -> None:
-    """For a new password: whoever knew the old one, or set this one, keeps no way into a sid."""
+    """For a new password: whoever knew the old one, or set this one, keeps no way into a sid.
+
+    An access key is such a way whatever its project, as it can assume roles.
+    """
     for row in CREDENTIALS.find(work.tx, user_id=user_id):
-        if PROJECTS.one(work.tx, row.project_id).kind in SID_KINDS:
+        if row.kind == EC2 or PROJECTS.one(work.tx, row.project_id).kind in SID_KINDS:
             end(work, [row])
 
 
@@ -200,11 +235,11 @@ async def signer(cloud: Cloud, access: str) -> tuple[str, Session]:
     """An access key's secret, and the session of a request that proves to be signed with it."""
 
     def look_up(tx: Tx) -> tuple[str, Session]:
-        row, now = CREDENTIALS.first(tx, id=access, kind=EC2), cloud.clock()
-        if row is None:
+        row, now = CREDENTIALS.get(tx, access), cloud.clock()
+        if row is None or row.kind == APPLICATION:
             raise UnauthenticatedError("bad_access_key", "The access key is unknown or revoked.")
         token = sessions.token_of(row, sessions.UNSTORED, now, cloud.token_seconds)
         session = sessions.resolve(tx, token, "credential.use")
         return _unsealed(cloud, row), session
 
-    return await transact(cloud, look_up, write=False)
+    return await transact(cloud, look_up, write=False, brief=True)

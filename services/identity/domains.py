@@ -8,6 +8,7 @@ from services.sharing import destruction
 from sid import identity
 from storage import identity as rows
 from storage import sids
+from storage.iam import give_number
 from storage.identity import DOMAINS, GROUPS, ROLES, USERS, Domain
 from storage.jobs import Job
 
@@ -15,6 +16,7 @@ from storage.jobs import Job
 def save(op: Op, row: Domain, called: str = "domain") -> Domain:
     """Sids share the domains' names, and one whose time ran out gives its name up."""
     destruction.end_lapsed_proposals(op)
+    give_number(op.tx, row.id)
     return fields.save(op, DOMAINS, row, called)
 
 

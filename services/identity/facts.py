@@ -148,8 +148,13 @@ def delegable_roles(tx: Tx, user: Person, project: Project) -> list[Role]:
 
 
 def credential_roles(tx: Tx, row: rows.Credential, owner: Person, project: Project) -> list[Role]:
-    """Its owner's as of now; if it names roles, no more than those and what they imply."""
+    """Its owner's as of now; if it names roles, no more than those and what they imply.
+
+    One for a seat's role in a sid project has that role for as long as its owner does, or none.
+    """
     held = delegable_roles(tx, owner, project)
+    if row.kind == rows.TEMPORARY and ROLES.one(tx, row.role_ids[0]).name == ADMIN:
+        return roles_on(tx, owner, project) if owner.role_in(project) == ADMIN else []
     named = effective(tx, row.role_ids) if row.role_ids else held
     return [role for role in held if role in named]
 

@@ -12,6 +12,7 @@ from services.sharing import destruction
 from sid import identity, visibility
 from sid.facts import Kind, Person
 from storage import identity as rows
+from storage.iam import give_number
 from storage.identity import PROJECTS, Project
 from storage.jobs import Job
 from storage.sids import PARTICIPATIONS
@@ -32,6 +33,7 @@ def add(op: Op, row: Project, called: str = "project") -> Project:
 
 def furnish(work: Work, project_id: str) -> None:
     work.make_key(project_id)
+    give_number(work.tx, project_id)
     security_groups.add_default(work, project_id)
 
 

@@ -23,6 +23,7 @@ from storage.blobs import Blob, Reader
 from storage.compute import Server
 from storage.identity import PROJECTS
 from storage.objects import CONTAINERS, MANIFESTS, OBJECTS, Manifest, Object, Segment
+from storage.uploads import Origin
 
 _EXPIRING_AT_ONCE = 500
 
@@ -33,7 +34,7 @@ class Description:
     headers: dict[str, str]
     metadata: Mapping[str, str]
     label: Wanted | None = None
-    source: Object | Server | None = None  # what it is derived from
+    source: Object | Server | Origin | None = None  # what it is derived from
     expires_at: float | None = None
     segment_prefix: str | None = None  # makes it a dynamic large object
 

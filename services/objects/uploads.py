@@ -8,16 +8,18 @@ from dataclasses import replace
 
 import msgspec
 
-from services import limits, quotas, transfers
+from services import labelling, limits, quotas, resources, transfers
 from services.errors import ForbiddenError, missing
 from services.labelling import Wanted
 from services.objects import joins, objects, slots
 from services.objects.objects import Address, Description, Expected, ObjectView
 from services.operation import Context, Op, Work, new_id, reads, writes
 from sid.facts import MEMBER
+from sid.labels import rank
 from storage import uploads
 from storage.blobs import Blob
-from storage.uploads import PARTS, UPLOADS, Part, Upload
+from storage.objects import Object
+from storage.uploads import PARTS, UPLOADS, Origin, Part, Upload
 
 KEEP_SECONDS = 7 * 24 * 3600
 
@@ -75,6 +77,42 @@ async def add_part(
             return await _store_part(context, address, upload_id, name, expected, blob)
 
 
+async def copy_part(
+    context: Context,
+    source: Address,
+    address: Address,
+    upload_id: str,
+    name: str,
+    span: Callable[[Object], range],
+) -> Part:
+    """Some bytes of another object in the project. The object to come inherits its labels."""
+    async with objects.download(context, source, lambda found: True) as (view, reader):
+        assert reader
+        wanted = span(view.object)
+        await _derive(context, address, upload_id, Origin(view.object.id, view.object.labels))
+        content = (bytes(piece) async for piece in reader.read(wanted.start, wanted.stop))
+        return await add_part(context, address, upload_id, name, Expected(len(wanted)), content)
+
+
+@writes("object.create")
+def _derive(op: Op, address: Address, upload_id: str, origin: Origin) -> None:
+    upload = _find(op, address, upload_id)
+    op.require(labelling.copyable(op, resources.scope_of(op), origin.labels))
+    if origin not in upload.origins:
+        if len(upload.origins) >= limits.SEGMENTS:
+            raise joins.too_many()
+        UPLOADS.put(op.tx, msgspec.structs.replace(upload, origins=[*upload.origins, origin]))
+    op.about(None)
+
+
+def _origin(upload: Upload) -> Origin | None:
+    """The first that a part was copied from, with the labels of them all."""
+    if not upload.origins:
+        return None
+    labels = {msgspec.json.encode(x): x for origin in upload.origins for x in origin.labels}
+    return Origin(upload.origins[0].id, sorted(labels.values(), key=lambda x: rank(x.tlp)))
+
+
 def _room(op: Op, address: Address, upload_id: str, name: str, size: int) -> int | None:
     upload = _find(op, address, upload_id)
     present = PARTS.get(op.tx, upload.id, limits.name(name, field="a part's name"))
@@ -129,7 +167,8 @@ def complete(
     discard(op, [upload])
     label = msgspec.convert(upload.description["label"], Wanted | None)
     begun = replace(Description(**upload.description), label=label)
-    return objects.put(op, address, description or begun, expected, whole)
+    derived = replace(description or begun, source=_origin(upload))
+    return objects.put(op, address, derived, expected, whole)
 
 
 @writes("object.create")

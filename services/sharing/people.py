@@ -65,8 +65,7 @@ def _grant(op: Op, project_id: str, user: str, role: str) -> tuple[Sid, Project,
     return sid, project, person, role_name
 
 
-@writes("member.add")
-def add(op: Op, project_id: str, user: str, role: str, expires_at: float | None = None) -> None:
+def join(op: Op, project_id: str, user: str, role: str, expires_at: float | None = None) -> None:
     """A user or an expert alike. Adding them again replaces their role and its expiry."""
     sid, project, person, role = _grant(op, project_id, user, role)
     op.require(administration.user_add(op.caller, sid, project, person, role))
@@ -77,13 +76,15 @@ def add(op: Op, project_id: str, user: str, role: str, expires_at: float | None 
     op.expect(expires_at)
 
 
-@writes("member.remove")
-def remove(op: Op, project_id: str, user: str, role: str) -> None:
+def leave(op: Op, project_id: str, user: str, role: str) -> None:
     sid, project, person, role = _grant(op, project_id, user, role)
     op.require(administration.user_remove(op.caller, sid, project, person, role))
     op.make_room()
     MEMBERS.delete(op.tx, project_id=project.id, user_id=person.id)
     credentials.prune(op, person.id)
+
+
+add, remove = writes("member.add")(join), writes("member.remove")(leave)
 
 
 @reads("expert.list")

@@ -10,6 +10,7 @@ from services import limits, quotas
 from services.audit.receipts import Mandate
 from services.audit.trail import Subject
 from services.errors import invalid, missing
+from services.iam.accounts import Account, of_project
 from services.identity import credentials, domains, facts, fields, lookup, projects
 from services.identity.fields import Fields
 from services.operation import Op, new_id, reads, writes
@@ -19,6 +20,7 @@ from sid import administration, charter, identity, visibility
 from sid.administration import PROPOSAL_SECONDS
 from sid.facts import Charter, Kind, Project, Sid
 from storage import identity as rows
+from storage.iam import number_of
 from storage.identity import DOMAINS, PROJECTS, USERS
 from storage.jobs import Job
 from storage.sids import (
@@ -41,6 +43,7 @@ class SeatView:
     holder: str | None  # name@domain
     accepted: bool
     vacant: bool
+    account_number: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +56,7 @@ class SidView:
     core_project: str | None
     open_project: str | None
     charter: Charter
+    accounts: dict[str, Account]  # of the core and open project, by id
 
 
 def find(op: Op, sid_id: str) -> Sid:
@@ -298,6 +302,7 @@ def _view(op: Op, sid_id: str) -> SidView:
         core.id if core else None,
         forum.id if forum else None,
         Charter(**row.charter),
+        {one.id: of_project(op.tx, facts.project(op.tx, one)) for one in (core, forum) if one},
     )
 
 
@@ -309,4 +314,5 @@ def _seat_view(op: Op, seat: Seat) -> SeatView:
         facts.label(op.tx, holder.id) if holder else None,
         seat.accepted,
         vacant=not (holder and facts.person(op.tx, holder).security_admin),
+        account_number=number_of(op.tx, seat.organization),
     )

@@ -7,6 +7,7 @@ from services import limits
 from services.audit import signing
 from services.audit.receipts import Mandate
 from services.errors import invalid, missing, name_taken
+from services.iam import accounts
 from services.identity import facts, fields, lookup
 from services.identity.fields import Fields
 from services.operation import Op, new_id, reads, writes
@@ -26,6 +27,7 @@ class SipView:
     organizations: list[rows.Domain]
     expires_at: float | None
     held: bool
+    account: accounts.Account
 
 
 def find(op: Op, project_id: str) -> tuple[rows.Project, Project]:
@@ -165,4 +167,5 @@ def _view(op: Op, row: rows.Project, project: Project) -> SipView:
     members = [DOMAINS.one(op.tx, organization) for organization in project.organizations]
     expiry = EXPIRIES.get(op.tx, row.id)
     members.sort(key=lambda organization: organization.name)
-    return SipView(row, members, expiry.expires_at if expiry else None, project.held)
+    expires_at = expiry.expires_at if expiry else None
+    return SipView(row, members, expires_at, project.held, accounts.of_project(op.tx, project))

@@ -48,6 +48,11 @@ class Seat(TypedDict):
     vacant: bool
 
 
+class AwsAccount(TypedDict):
+    number: str
+    roles: dict[str, str]
+
+
 class Sid(TypedDict):
     id: str
     name: str
@@ -61,6 +66,9 @@ class Sid(TypedDict):
     seats: list[Seat]
     core_project: str | None
     open_project: str | None
+    core_account: AwsAccount | None
+    open_account: AwsAccount | None
+    member_accounts: dict[str, str]
     charter: Charter
     links: Links
 
@@ -74,6 +82,7 @@ class Sip(TypedDict):
     expires_at: str | None
     held: bool
     sip_members: dict[str, str]
+    account: AwsAccount
     links: Links
 
 

@@ -13,6 +13,7 @@ from miniiaas.api.openstack.keystone.control import PROPOSAL, CharterTerms
 from miniiaas.api.openstack.wire import timestamp
 from services import quotas
 from services.errors import invalid
+from services.iam.accounts import Account
 from services.identity.fields import Fields
 from services.sharing import destruction, people, sids, sips
 from services.sharing.proposals import ProposalView
@@ -79,6 +80,10 @@ class Successor(Struct, forbid_unknown_fields=True):
     user_id: str
 
 
+def _account(account: Account) -> shapes.AwsAccount:
+    return {"number": account.number, "roles": {r.name: arn for r, arn in account.roles.items()}}
+
+
 def _sid(call: Call, sid: SidView) -> shapes.Sid:
     return {
         "id": sid.domain.id,
@@ -101,6 +106,9 @@ def _sid(call: Call, sid: SidView) -> shapes.Sid:
         ],
         "core_project": sid.core_project,
         "open_project": sid.open_project,
+        "core_account": _account(sid.accounts[sid.core_project]) if sid.core_project else None,
+        "open_account": _account(sid.accounts[sid.open_project]) if sid.open_project else None,
+        "member_accounts": {seat.organization.name: seat.account_number for seat in sid.seats},
         "charter": control.charter_view(sid.charter),
         "links": {"self": f"{call.base_url}/v3/sids/{sid.domain.id}"},
     }
@@ -116,6 +124,7 @@ def _sip(call: Call, sip: SipView) -> shapes.Sip:
         "expires_at": timestamp(sip.expires_at) if sip.expires_at else None,
         "held": sip.held,
         "sip_members": {organization.name: organization.id for organization in sip.organizations},
+        "account": _account(sip.account),
         "links": {"self": f"{call.base_url}/v3/sips/{sip.project.id}"},
     }
 

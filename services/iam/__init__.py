@@ -1,0 +1,1 @@
+"""The cloud as AWS accounts: who signs a request, roles, policies and access keys."""

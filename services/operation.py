@@ -5,7 +5,6 @@ coroutine of a `Context`. It fails if it ends without having asked `sid` for a d
 that it is about a sid, its change or its refusal enters that sid's trail without further ado.
 """
 
-import uuid
 from asyncio import get_running_loop
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
@@ -22,6 +21,7 @@ from services.identity.sessions import Session
 from sid import access_rules
 from sid.decision import Decision
 from sid.facts import Scope, Sid
+from storage import randomness
 from storage.blobs import Blob
 from storage.database import Tx
 from storage.jobs import JOBS, Job
@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 
 def new_id() -> str:
-    return uuid.uuid4().hex
+    return randomness.digits(16)
 
 
 @dataclass(frozen=True, slots=True)

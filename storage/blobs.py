@@ -7,7 +7,6 @@ wrapped key then lists their files and their keys. Either kind is shared by wrap
 import asyncio
 import hashlib
 import itertools
-import secrets
 from collections.abc import AsyncGenerator, AsyncIterable, Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -18,7 +17,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from storage import files
+from storage import files, randomness
 from storage.batches import Batches, Task
 from storage.chunks import CHUNK, Opened, Writer
 from storage.keys import Keys
@@ -56,8 +55,8 @@ class Blobs:
     def __init__(self, folder: Path, keys: Keys, reserve: Reserve) -> None:
         self._folder, self._keys, self._reserve = folder, keys, reserve
         self._threads = ThreadPoolExecutor(16, "blob")
-        self._run = secrets.token_hex(4)  # ends the id of every file that this process writes
-        self._count = itertools.count(secrets.randbelow(256) * _IN_A_ROW)
+        self._run = randomness.digits(4)  # ends the id of every file that this process writes
+        self._count = itertools.count(randomness.secret(1)[0] * _IN_A_ROW)
         self._small_writes = Batches[_Upload](partial(self._in_thread, _finish))
 
     def _in_thread(self, work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
@@ -66,7 +65,7 @@ class Blobs:
     async def write(self, holder: str, content: AsyncIterable[bytes]) -> Blob:
         """Store a stream under a project's key. It is on the disk when this returns."""
         folder = next(self._count) // _IN_A_ROW % 256
-        blob_id = f"{folder:02x}{secrets.token_hex(11)}{self._run}"
+        blob_id = f"{folder:02x}{randomness.digits(11)}{self._run}"
         upload = _Upload(Writer(self.path(blob_id), blob_id), self._reserve)
         working: list[Awaitable[Any]] = []
         try:
@@ -123,7 +122,7 @@ class Blobs:
 
     def join(self, holder: str, parts: Sequence[Part], md5: str = "", sha256: str = "") -> Blob:
         """No bytes move. Before a row refers to it, see `references.keep_parts`."""
-        blob_id = JOINED + secrets.token_hex(16)
+        blob_id = JOINED + randomness.digits(16)
         key = self._keys.seal(holder, msgspec.msgpack.encode(parts), blob_id)
         return Blob(blob_id, key, sum(part.size for part in parts), md5, sha256)
 

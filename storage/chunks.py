@@ -12,7 +12,7 @@ from contextlib import suppress
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from storage import files
+from storage import files, randomness
 from storage.errors import DamagedError
 from storage.keys import KEY_BYTES
 
@@ -48,7 +48,7 @@ class _File:
 class Writer(_File):
     def __init__(self, path: str, blob_id: str) -> None:
         self.path, self.id, self.folder = path, blob_id, path.rpartition("/")[0]
-        self.key = os.urandom(KEY_BYTES)
+        self.key = randomness.secret(KEY_BYTES)
         self.size = 0
         self._cipher = AESGCM(self.key)
         self._begun = bytearray()  # a chunk that is not full yet

@@ -22,7 +22,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from storage import files, master
+from storage import files, master, randomness
 from storage.errors import DamagedError, KeyDestroyedError, UnusableError
 
 KEY_BYTES = master.KEY_BYTES
@@ -42,7 +42,7 @@ class Vault:
 
 
 def _seal(key: AESGCM, secret: bytes, purpose: str) -> bytes:
-    nonce = os.urandom(_NONCE_BYTES)
+    nonce = randomness.secret(_NONCE_BYTES)
     return nonce + key.encrypt(nonce, secret, purpose.encode())
 
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 from storage.blobs import Blob
 from storage.database import Tx
@@ -70,11 +70,15 @@ class Entry(Row, frozen=True, gc=False):
     owner_id: str
     modified_at: float
     content_type: str
-    labels: list[Label]
+    labels: str  # as stored: few objects have any
     segments_etag: str | None
     blob_size: int
     blob_md5: str
     blob_sha256: str
+
+    @property
+    def tlp(self) -> str | None:
+        return None if self.labels == "[]" else json.decode(self.labels, type=list[Label])[-1].tlp
 
 
 class Segment(Row, frozen=True, array_like=True):
@@ -113,8 +117,10 @@ def change_objects(
     tx: Tx, container: Container, *, remove: Sequence[Object] = (), add: Sequence[Object] = ()
 ) -> None:
     """The one way in which objects come and go, so that the container's totals stay right."""
+    if remove:
+        keys = [(container.id, old.name) for old in remove]
+        tx.execute_many("DELETE FROM objects WHERE container_id = ? AND name = ?", keys)
     for old in remove:
-        OBJECTS.delete(tx, container_id=container.id, name=old.name)
         if old.segments_etag:
             MANIFESTS.delete(tx, object_id=old.id)
     OBJECTS.insert_all(tx, add)

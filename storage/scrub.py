@@ -15,7 +15,7 @@ MAX_PAGES = 2**25 - 1
 
 _HEADER_BYTES = {2: 12, 5: 12, 10: 8, 13: 8}  # by type: interior pages, then leaves
 _FILE_HEADER_BYTES = 100
-_SLICE_PAGES = 4096
+_SLICE_PAGES = 2048
 
 
 def scrub_slice(connection: sqlite3.Connection, descriptor: int, first: int) -> int | None:

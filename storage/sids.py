@@ -107,6 +107,17 @@ def next_due(tx: Tx) -> float:
     return float(tx.value(soonest, PENDING) or math.inf)
 
 
+def organizations(tx: Tx, project_id: str) -> frozenset[str]:
+    """As one row: many decisions need them, and a sid may have hundreds."""
+    query = "SELECT group_concat(organization, ' ') FROM participations WHERE project_id = ?"
+    return frozenset((tx.value(query, project_id) or "").split())
+
+
+def holders(tx: Tx, sid_id: str) -> dict[str, str | None]:
+    query = "SELECT organization, holder_id FROM seats WHERE sid_id = ? ORDER BY organization"
+    return dict(tx.execute(query, (sid_id,)).fetchall())
+
+
 def sids_of(tx: Tx, organization: str, status: str) -> list[Sid]:
     return SIDS.where(
         tx,

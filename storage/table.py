@@ -5,6 +5,7 @@ Column names come from the row type and from keywords in our own code; values ar
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import starmap
 from typing import Any, Generic, TypeVar, get_origin
 
 import msgspec
@@ -92,7 +93,8 @@ class Table(Generic[R]):
 
     def where(self, tx: Tx, clause: str, *parameters: object) -> list[R]:
         rows = tx.execute(f"{self._select} WHERE {clause}", parameters).fetchall()
-        return [self._load(values) for values in rows]
+        plain = not (self._decoders or self._has_blob)
+        return list(starmap(self._row, rows) if plain else map(self._load, rows))
 
     def insert(self, tx: Tx, row: R) -> R:
         tx.changed_access |= self._access

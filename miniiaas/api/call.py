@@ -37,6 +37,8 @@ class HttpError(Exception):
 
 
 def decode(raw: str) -> str:
+    if raw.isascii() and "%" not in raw and "\0" not in raw:
+        return raw
     try:
         text = unquote_to_bytes(raw.encode(errors="surrogateescape")).decode()
     except UnicodeError:
@@ -78,6 +80,8 @@ class Call:
         self._front = front
         self.answer_headers = headers  # for whatever is answered, errors too
         self.path, _, self._query = request.raw_path.partition("?")
+        if not self._query:
+            self.query = {}
         self.actions: tuple[str, ...] = ()
         self.body_limit = 0
         self.streaming = False

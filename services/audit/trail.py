@@ -6,7 +6,6 @@ still verifies when they are gone.
 """
 
 import hashlib
-import secrets
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
@@ -17,7 +16,7 @@ from msgspec.structs import replace
 from services.audit import signing
 from services.audit.signing import Document
 from sid.facts import Domain, Project, Scope, Sid
-from storage import events
+from storage import events, randomness
 from storage.database import Tx
 from storage.errors import KeyDestroyedError
 from storage.events import EVENTS, Event
@@ -53,10 +52,10 @@ def subject_of(target: Scope | Sid | None) -> Subject | None:
 
 def append(tx: Tx, keys: Keys, now: float, entry: Entry) -> None:
     chain_id = entry.subject.project or entry.subject.sid
-    event_id = f"{int(now * 1000):012x}{secrets.token_hex(10)}"  # near its neighbours in the index
+    event_id = f"{int(now * 1000):012x}{randomness.digits(10)}"  # near its neighbours in the index
     sealed = names_hash = None
     if entry.names:
-        salted = signing.canonical({"names": entry.names, "salt": secrets.token_hex(16)})
+        salted = signing.canonical({"names": entry.names, "salt": randomness.digits(16)})
         with suppress(KeyDestroyedError):
             sealed = keys.seal(chain_id, salted, event_id)
             names_hash = hashlib.sha256(salted).hexdigest()

@@ -19,7 +19,7 @@ from storage import identity as rows
 from storage import sids
 from storage.database import Tx
 from storage.identity import DOMAINS, FORMER_USERS, PROJECTS, ROLES, USERS, Grant, Role
-from storage.sids import EXPERTS, HOLDS, MEMBERS, PARTICIPATIONS, SEATS, SIDS
+from storage.sids import EXPERTS, HOLDS, MEMBERS, SEATS, SIDS
 
 SYSTEM_ID = "all"
 NOBODY = ""
@@ -75,7 +75,7 @@ def sid(tx: Tx, sid_id: str, now: float) -> Sid | None:
 
 
 def _sid(tx: Tx, row: sids.Sid) -> Sid:
-    holders = {seat.organization: seat.holder_id for seat in SEATS.find(tx, sid_id=row.id)}
+    holders = sids.holders(tx, row.id)
     return Sid(row.id, row.status == sids.ACTIVE, row.is_default, holders, Charter(**row.charter))
 
 
@@ -91,7 +91,7 @@ def project(tx: Tx, row: rows.Project) -> Project:
         row.id,
         row.domain_id,
         Kind(row.kind),
-        frozenset(part.organization for part in PARTICIPATIONS.find(tx, project_id=row.id)),
+        sids.organizations(tx, row.id),
         Charter(**SIDS.one(tx, row.domain_id).charter),
         held=HOLDS.first(tx, project_id=row.id) is not None,
     )

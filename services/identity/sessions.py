@@ -6,7 +6,6 @@ epoch on, and every transaction checks the epoch again for itself.
 
 import hashlib
 import math
-import secrets
 from dataclasses import dataclass
 
 from services.audit.trail import Entry, subject_of
@@ -14,6 +13,7 @@ from services.errors import UnauthenticatedError
 from services.identity import facts
 from sid.facts import Caller, Scope, System
 from sid.facts import Project as Place
+from storage import randomness
 from storage.database import Database, Tx
 from storage.identity import (
     CREDENTIALS,
@@ -77,7 +77,7 @@ def token_of(credential: Credential, digest: str, now: float, seconds: float) ->
         scope_kind="project",
         scope_id=credential.project_id,
         methods=[f"{credential.kind}_credential"],
-        audit_ids=[secrets.token_urlsafe(16)],
+        audit_ids=[randomness.digits(11)],
         issued_at=now,
         expires_at=expires_at,
         credential_id=credential.id,

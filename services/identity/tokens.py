@@ -1,6 +1,5 @@
 """Issuing, checking and revoking tokens. A derived token never outlives its parent."""
 
-import secrets
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -16,6 +15,7 @@ from services.operation import Context, Op, authenticate, reads, session_of, tra
 from sid import identity
 from sid.facts import System
 from storage import identity as rows
+from storage import randomness
 from storage.database import Tx
 from storage.identity import (
     APPLICATION,
@@ -115,7 +115,7 @@ async def log_in_application(
     def issue(tx: Tx) -> Issued:
         if not (checked and CREDENTIALS.get(tx, checked.id)):
             raise wrong
-        issued = secrets.token_hex(32)
+        issued = randomness.digits(32)
         digest = sessions.digest_of(issued)
         token = sessions.token_of(checked, digest, cloud.clock(), cloud.token_seconds)
         if wanted:
@@ -154,7 +154,7 @@ def _issue(cloud: Cloud, tx: Tx, user: User, parent: Token | None, wanted: Wante
             except UnauthenticatedError:
                 pass
         wanted = Wanted(None)
-    secret, now = secrets.token_hex(32), cloud.clock()
+    secret, now = randomness.digits(32), cloud.clock()
     token = Token(
         digest=sessions.digest_of(secret),
         parent_digest=None,
@@ -162,7 +162,7 @@ def _issue(cloud: Cloud, tx: Tx, user: User, parent: Token | None, wanted: Wante
         scope_kind=wanted.kind,
         scope_id=_scope_id(tx, wanted),
         methods=["password"],
-        audit_ids=[secrets.token_urlsafe(16)],
+        audit_ids=[randomness.digits(11)],
         issued_at=now,
         expires_at=now + cloud.token_seconds,
     )

@@ -30,7 +30,7 @@ from storage.sids import EXPERTS, EXPIRIES, MEMBERS, PROPOSALS, SIDS
 KIND = "destroy"
 
 _ANSWER_SECONDS = 300
-_ROWS_AT_ONCE = 1000  # so that other writes are never held up for long
+_ROWS_AT_ONCE = 200  # so that other writes are never held up for long
 
 
 def destroy_project(work: Work, row: Project, mandate: Mandate | None = None) -> Job:

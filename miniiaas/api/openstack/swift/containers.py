@@ -1,7 +1,8 @@
 """Accounts and containers."""
 
 import re
-from datetime import UTC, datetime
+import time
+from functools import lru_cache
 
 from aiohttp import web
 
@@ -57,7 +58,13 @@ async def health(call: Call) -> web.Response:
 
 
 def _listed_time(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat("T", "microseconds")[:-6]
+    whole, microseconds = divmod(round(seconds * 1e6), 1_000_000)
+    return f"{_second(whole)}.{microseconds:06d}"
+
+
+@lru_cache(maxsize=1024)  # objects tend to arrive together
+def _second(whole: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(whole))
 
 
 def _container_entry(entry: Container | str) -> Json:
@@ -84,8 +91,8 @@ def _object_entry(entry: Entry | str, owners: dict[str, str]) -> Json:
     }
     if owners:
         shown["owner"] = owners[entry.owner_id]
-    if entry.labels:
-        shown["tlp"] = entry.labels[-1].tlp
+    if tlp := entry.tlp:
+        shown["tlp"] = tlp
     if entry.segments_etag:
         shown["slo_etag"] = f'"{entry.segments_etag}"'
     return shown

@@ -22,29 +22,26 @@ _TYPES = mimetypes.MimeTypes().types_map[True]  # Python's own table, the same o
 
 # In a sid project these are forbidden, and elsewhere merely not supported.
 _PUBLISHING = {
-    "account ACLs": ("X-Account-Access-Control",),
-    "container sync": ("X-Container-Sync-To", "X-Container-Sync-Key"),
+    "X-Account-Access-Control": "account ACLs",
+    **dict.fromkeys(("X-Container-Sync-To", "X-Container-Sync-Key"), "container sync"),
 }
 _UNSUPPORTED = {
-    "object versions": ("X-Versions-Location", "X-History-Location", "X-Versions-Enabled"),
-    "symbolic links": ("X-Symlink-Target",),
+    "X-Symlink-Target": "symbolic links",
+    **dict.fromkeys(
+        ("X-Versions-Location", "X-History-Location", "X-Versions-Enabled"), "versions"
+    ),
 }
-
-
-def _asked_for(call: Call, features: Mapping[str, tuple[str, ...]]) -> str | None:
-    for feature, names in features.items():
-        for name in names:
-            if call.request.headers.get(name):
-                return f"{feature} ({name})"
-    return None
 
 
 async def refuse_unsupported(call: Call, project_id: str) -> None:
-    if feature := _asked_for(call, _PUBLISHING):
-        await containers.refuse_publishing(call.context, project_id, feature)
-    if feature := _asked_for(call, _UNSUPPORTED):
-        raise unsupported(feature)
-    if call.request.headers.get("X-Storage-Policy", POLICY).lower() not in (POLICY, ""):
+    headers = call.request.headers
+    for name, feature in _PUBLISHING.items():
+        if headers.get(name):
+            await containers.refuse_publishing(call.context, project_id, f"{feature} ({name})")
+    for name, feature in _UNSUPPORTED.items():
+        if headers.get(name):
+            raise unsupported(f"{feature} ({name})")
+    if headers.get("X-Storage-Policy", POLICY).lower() not in (POLICY, ""):
         raise unsupported(f"an X-Storage-Policy other than {POLICY}")
 
 

@@ -1,5 +1,6 @@
 """All that the one port speaks. The first face also answers for paths that belong to none."""
 
+from miniiaas import web
 from miniiaas.api import openstack
 
-FACES = (*openstack.FACES,)
+FACES = (*openstack.FACES, web.FACE)

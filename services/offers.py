@@ -42,11 +42,11 @@ def _tried(op: Op, action: str, look_up: Callable[[Op], object]) -> Decision:
 
 @reads("offer.list")
 def at_home(op: Op, sid_id: str | None = None) -> Offers:
-    """With a token for the caller's own domain."""
+    """With a token for the caller's own domain, about a sid that they have already been shown."""
     op.require(identity.anyone(op.caller))
     offers = {"propose": administration.sid_propose(op.caller)}
     if sid_id:
-        op.require(visibility.sees_sid(op.caller, sid := sids.find(op, sid_id)))
+        sid = sids.find(op, sid_id)
         offers["accept"] = administration.sid_accept(op.caller, sid)
         offers["decline"] = administration.sid_decline(op.caller, sid)
         offers["hand_over"] = administration.seat_hand_over(op.caller, sid, op.caller.user.home)

@@ -179,4 +179,5 @@ def network(topology: Topology, servers: Sequence[Server]) -> Wiring:
     if loose := [(server, "") for server in servers if server.id not in wired]:
         add_lane(None, loose)
     height = lanes[-1].y + lanes[-1].height if lanes else 0
-    return Wiring(lanes, [*junctions.values()], left, left + 40 + _ACROSS * _SERVER_WIDTH, height)
+    across = min(_ACROSS, max([2, *(len(lane.plugs) for lane in lanes)]))
+    return Wiring(lanes, [*junctions.values()], left, left + 40 + across * _SERVER_WIDTH, height)

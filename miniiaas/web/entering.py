@@ -13,7 +13,9 @@ async def home(call: Call) -> Context:
 
 
 async def sid(call: Call, sid_id: str) -> Context:
-    return await scopes.within(call.context, Target("domain", sid_id))
+    """As its seat; or else as the cloud admin, who sees it from outside."""
+    seat = await scopes.within(call.context, Target("domain", sid_id))
+    return seat if seat.session.caller.scope else await administration(call)
 
 
 async def project(call: Call, project_id: str) -> tuple[Context, Place]:

@@ -84,8 +84,9 @@ def render_error(call: Call, error: HttpError) -> web.Response:
     call.answer_headers["X-Error-Reason"] = error.reason
     if error.reason in wording.SIGNED_OUT and call.request.method == "GET":
         wanted = links.ours(call.request.raw_path)
-        login = links.url("login", next=None if wanted == links.ROOT else wanted)
-        return web.Response(status=303, headers={"Location": login})
+        return go(call, links.url("login", next=None if wanted == links.ROOT else wanted))
+    if error.reason in wording.SIGNED_OUT and call.path == links.url("logout"):
+        return go(call, links.url("login"))
     message = wording.refusal(error.reason, error.message)
     if _scripted(call):
         return respond({"error": {"reason": error.reason, "message": message}}, error.status)

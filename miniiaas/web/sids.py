@@ -67,7 +67,7 @@ async def propose(call: Call, form: Form) -> web.Response:
 
 @routes.get(SID, "sid.show")
 async def show(call: Call, sid_id: str) -> web.Response:
-    context = call.context
+    context = await entering.sid(call, sid_id)
     inside = (await offers.in_sid(context, sid_id))["look_inside"]
     rosters = await overview.rosters(context, sid_id)
     return await _show(
@@ -94,13 +94,14 @@ async def save_trail(call: Call, sid_id: str) -> web.StreamResponse:
 
 @routes.get(SID + "/manage", "sid.show")
 async def manage(call: Call, sid_id: str) -> web.Response:
-    await sids.show(call.context, sid_id)
+    context = await entering.sid(call, sid_id)
+    await sids.show(context, sid_id)
     return await _show(
         call,
         sid_id,
         "sid_manage.html",
-        withdraw=await why.ask(call.context, why.Question("sid.withdraw", sid_id=sid_id)),
-        destroy=await why.ask(call.context, why.Question("sid.delete", sid_id=sid_id)),
+        withdraw=await why.ask(context, why.Question("sid.withdraw", sid_id=sid_id)),
+        destroy=await why.ask(context, why.Question("sid.delete", sid_id=sid_id)),
     )
 
 
@@ -193,4 +194,5 @@ async def destroy(call: Call, form: Form, sid_id: str) -> web.Response:
     if isinstance(outcome := await sids.delete(context, sid_id), ProposalView):
         return _back(call, sid_id, outcome, "")
     await destruction.finished(call.cloud, outcome)
-    return pages.go(call, url("receipts"), "Destroyed.")
+    from_outside = context.session.caller.cloud_admin  # who gets no receipt
+    return pages.go(call, url("cloud" if from_outside else "receipts"), "Destroyed.")

@@ -30,7 +30,6 @@ def _environment() -> "Environment":
         finalize=_printed,
         undefined=StrictUndefined,
         auto_reload=False,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.globals |= {
@@ -40,6 +39,7 @@ def _environment() -> "Environment":
         "CONFLICT": Refusal.CONFLICT,
     }
     environment.filters |= {
+        "exact": environment.filters["escape"],  # for a value that a form sends back
         "size": wording.size,
         "counted": wording.counted,
         "strictest": labelling.strictest,

@@ -1,7 +1,9 @@
 """The cloud's records in a person's words."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime
+from itertools import groupby
 from typing import NamedTuple
 
 from services.audit.signing import Document
@@ -95,6 +97,9 @@ _DEEDS = {
     "member.add": "add",
     "member.remove": "remove",
     "member.expire": "end the time of",
+    "image.capture": "capture a disk",
+    "router.add_interface": "add an interface to router",
+    "router.remove_interface": "remove an interface from router",
     "label.set": "label",
     "hold.place": "place a legal hold",
     "hold.lift": "lift a legal hold",
@@ -198,9 +203,22 @@ def deed(event: Document) -> Deed:
         verb = _IRREGULAR.get(verb) or f"{verb.removesuffix('e')}ed"
     if noun == "proposal" and not rest and (motion := event["details"].get("motion")):
         rest = f"“{_DEEDS.get(motion, _MOTIONS.get(motion, motion).lower())}”"
+    if noun == "copy" and (kind := event["details"].get("type", "object")) != "object":
+        rest += f" {kind.replace('_', ' ')}"
     names = event["names"]
     thing = next((names[key] for key in (*_NAMED_FIRST, *names) if names.get(key)), "")
     return Deed(f"{verb} {rest}".strip(), thing)
+
+
+def runs(events: Iterable[Document]) -> list[tuple[Document, int]]:
+    """Neighbours that would read just the same, as the first of them and how many there are."""
+
+    def reading(event: Document) -> object:
+        shown = [event["details"].get(key) for key in ("sha256", "tlp", "role")]
+        shown += [event[key] for key in ("actor", "user", "project_id", "reason")]
+        return event["time"][:19], deed(event), shown
+
+    return [(run[0], len(run)) for run in ([*group] for _, group in groupby(events, reading))]
 
 
 def motion(view: ProposalView) -> Deed:

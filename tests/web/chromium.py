@@ -2,8 +2,6 @@
 
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
-
 _ARGUMENTS = [
     "--disable-background-networking",
     "--no-proxy-server",
@@ -14,6 +12,8 @@ DESK, PHONE = {"width": 1320, "height": 840}, {"width": 375, "height": 740}
 
 @contextmanager
 def chromium():
+    from playwright.sync_api import sync_playwright  # which the default run does not install
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path="/usr/bin/chromium", args=_ARGUMENTS)
         yield browser

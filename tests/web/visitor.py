@@ -16,6 +16,7 @@ class Page(HTMLParser):
         self.text = " ".join("".join(self._text).split())
 
     def handle_starttag(self, tag, attributes):
+        self._text.append(" " if tag in ("dd", "td", "p") else "")
         self.elements.append((tag, dict(attributes)))
 
     def handle_data(self, data):

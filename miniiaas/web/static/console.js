@@ -22,7 +22,6 @@ function type(text) {
 }
 
 async function connect() {
-  if (socket) return keyboard.focus();
   link.textContent = "Connecting…";
   let ticket;
   try {

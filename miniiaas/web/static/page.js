@@ -103,7 +103,8 @@ function load(address) {
 
 function replace(part, page) {
   const fresh = page.getElementById(part.id);
-  if (!fresh || fresh.isEqualNode(part)) return;
+  if (!fresh) return location.reload(); // it has become another kind of page
+  if (fresh.isEqualNode(part)) return;
   const focused = part.contains(document.activeElement) && document.activeElement;
   part.replaceWith(fresh);
   if (!focused) return;
@@ -112,11 +113,12 @@ function replace(part, page) {
 }
 
 export async function refresh() {
-  const { status, response, responseURL } = await load(location.href);
+  const address = document.querySelector("[data-source]")?.dataset.source ?? location.href;
+  const { status, response, responseURL } = await load(address);
   if (!status || status >= 500) return; // the cloud may be restarting
   if (status !== 200 || new URL(responseURL).pathname !== location.pathname) return location.reload();
   if (document.querySelector("dialog[open], [aria-busy]")) return;
-  for (const part of document.querySelectorAll("[data-live]")) {
+  for (const part of document.querySelectorAll("[data-live], #places")) {
     const reading = !getSelection().isCollapsed && getSelection().containsNode(part, true);
     if (!reading) replace(part, response);
   }

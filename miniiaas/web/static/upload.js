@@ -39,6 +39,7 @@ function add(name, file) {
   const state = element("span", {}, "Waiting");
   const row = element("li", {}, element("bdi", { className: "clip" }, name), state, bar);
   document.getElementById("uploads").append(row);
+  document.getElementById("nothing")?.removeAttribute("data-live"); // or the page would reload
   waiting++;
   queue = queue.then(async () => {
     state.textContent = "Uploading";

@@ -1,5 +1,6 @@
 """Copying into a project from another of one's own. Nothing goes that the preview did not show."""
 
+import asyncio
 from dataclasses import dataclass
 
 from aiohttp import web
@@ -55,8 +56,10 @@ def _what(asked: Form) -> What | None:
     )
 
 
-def _fingerprint(items: list[Item]) -> str:
-    return signing.digest([(item.source, item.destination, item.tlp) for item in items])
+async def _fingerprint(items: list[Item]) -> str:
+    return await asyncio.to_thread(
+        lambda: signing.digest([(item.source, item.destination, item.tlp) for item in items])
+    )
 
 
 async def _preview(call: Call, context: Context, source: Context, what: What) -> Preview:
@@ -66,7 +69,7 @@ async def _preview(call: Call, context: Context, source: Context, what: What) ->
         len(items),
         sum(item.refusal is not None for item in items),
         sum(item.size for item in items),
-        _fingerprint(items),
+        await _fingerprint(items),
     )
 
 
@@ -117,7 +120,7 @@ async def share(call: Call, form: Form, project_id: str) -> web.Response:
     if (what := _what(asked)) is None:
         raise invalid("Choose what to share.")
     planned = await copies.try_out(context, source.session, what)
-    if _fingerprint(planned.items) != form["fingerprint"]:
+    if await _fingerprint(planned.items) != form["fingerprint"]:
         raise ConflictError("changed", "The source has changed since this preview. Preview again.")
     copy = await copies.create(context, source.session, what)
     if isinstance(what, Objects):

@@ -207,6 +207,8 @@ def deed(event: Document) -> Deed:
         rest += f" {kind.replace('_', ' ')}"
     names = event["names"]
     thing = next((names[key] for key in (*_NAMED_FIRST, *names) if names.get(key)), "")
+    if noun == "object" and not (rest or thing):
+        rest = "a file"
     return Deed(f"{verb} {rest}".strip(), thing)
 
 

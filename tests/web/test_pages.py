@@ -156,8 +156,8 @@ def test_the_cloud_admin_sets_quotas_in_a_sid_and_learns_no_name_there(world):
 @pytest.mark.parametrize(
     ("action", "outcome", "details", "words"),
     [
-        ("object.create", "allowed", {}, "uploaded"),
-        ("object.create", "denied", {}, "tried to upload"),
+        ("object.create", "allowed", {}, "uploaded a file"),
+        ("object.create", "denied", {}, "tried to upload a file"),
         ("server.stop", "allowed", {}, "stopped server"),
         ("copy.in", "allowed", {"type": "security_group"}, "copied in security group"),
         ("proposal.approve", "allowed", {"motion": "sip.delete"}, "approved “destroy the sip”"),

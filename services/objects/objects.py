@@ -11,7 +11,7 @@ from services.audit.trail import subject_of
 from services.errors import ChecksumError, PreconditionError, invalid, unsupported
 from services.identity import facts
 from services.labelling import Wanted
-from services.objects import containers, large, naming, slots
+from services.objects import containers, joins, large, naming, slots
 from services.objects.slots import Address as Address
 from services.objects.slots import Place
 from services.operation import Context, Op, Work, downloads, new_id, reads, writes
@@ -46,6 +46,11 @@ class Expected:
     digests: Mapping[str, str] = field(default_factory=dict)  # by the names md5 and sha256
     new: bool = False  # it must not replace anything
 
+    def check(self, md5: str, sha256: str) -> None:
+        for name, digest in {"md5": md5, "sha256": sha256}.items():
+            if self.digests.get(name, digest).lower() != digest:
+                raise ChecksumError("checksum", f"The content does not have the {name} given.")
+
 
 @dataclass(frozen=True, slots=True)
 class ObjectView:
@@ -54,7 +59,10 @@ class ObjectView:
 
 
 def _view(op: Op, place: Place, found: Object) -> ObjectView:
-    return ObjectView(found, None if place.visiting else facts.label(op.tx, found.owner_id))
+    if place.visiting:
+        return ObjectView(found, None)
+    own = found.owner_id == op.actor
+    return ObjectView(found, op.session.label if own else facts.label(op.tx, found.owner_id))
 
 
 async def upload(
@@ -89,13 +97,16 @@ def check_upload(op: Op, address: Address, expected: Expected) -> None:
     _room(op, address, expected)
 
 
-@reads("object.create")
-def admit(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
+def check_new(op: Op, address: Address, description: Description, expected: Expected) -> int | None:
+    """Returns the bytes that the quotas leave for it."""
     place, _, room = _room(op, address, expected)
-    naming.merged({}, description.metadata)
+    naming.checked(description.metadata)
     labelling.changed(op, place.project, [], description.label)
     _check_prefix(op, place, description)
     return room
+
+
+admit = reads("object.create", brief=True)(check_new)
 
 
 def _check_prefix(op: Op, place: Place, description: Description) -> None:
@@ -104,7 +115,7 @@ def _check_prefix(op: Op, place: Place, description: Description) -> None:
         large.prefixed(op, place.project.id, description.segment_prefix, "object.download")
 
 
-def _put(
+def put(
     op: Op,
     address: Address,
     description: Description,
@@ -115,9 +126,7 @@ def _put(
 ) -> ObjectView:
     weight = 0 if segments else blob.size
     place, present, _ = _room(op, address, Expected(weight, new=expected.new))
-    for name, digest in expected.digests.items():
-        if digest.lower() != ((name == "md5" and segments_etag) or getattr(blob, name)):
-            raise ChecksumError("checksum", f"The content does not have the {name} given.")
+    expected.check(segments_etag or blob.md5, blob.sha256)
     _check_prefix(op, place, description)
     source = description.source
     inherited = source.labels if source else []
@@ -129,7 +138,7 @@ def _put(
         op.now,
         description.content_type,
         description.headers,
-        naming.merged({}, description.metadata),
+        naming.checked(description.metadata),
         labelling.changed(op, place.project, inherited, description.label),
         description.expires_at,
         description.segment_prefix,
@@ -150,10 +159,10 @@ def _put(
     return _view(op, place, new)
 
 
-_store = writes("object.create")(_put)
+_store = writes("object.create")(put)
 
 
-@large.hashing
+@joins.hashing
 @writes("object.create")
 def assemble(
     op: Op,
@@ -165,10 +174,10 @@ def assemble(
     """A static large object, of segments that are already there."""
     place, _, _ = _room(op, address, Expected(new=expected.new))
     stored = large.static(op, address.project_id, large.checked(op, place, address.name, claims))
-    return _put(op, address, description, expected, *stored)
+    return put(op, address, description, expected, *stored)
 
 
-@large.hashing
+@joins.hashing
 @writes("object.create")
 def copy(
     op: Op,
@@ -196,7 +205,7 @@ def copy(
     target, _, _ = _room(op, destination, Expected(new=expected.new))
     op.require(labelling.copyable(op, target.project, (whole.object if whole else found).labels))
     if whole:
-        (found,) = large.flattened(op, [whole])
+        (found,) = large.flattened(op, source.project_id, [whole])
         large.record_reading(op, whole)
     description = Description(
         changes.content_type or found.content_type,
@@ -213,9 +222,9 @@ def copy(
         listed = MANIFESTS.one(op.tx, found.id).segments
         claims = [large.Claim(one.container, one.name, one.size, one.md5) for one in listed]
         large.checked(op, target, destination.name, claims)
-        return found, _put(op, destination, description, expected, found.blob, found.etag, listed)
+        return found, put(op, destination, description, expected, found.blob, found.etag, listed)
     blob = op.cloud.blobs.share(found.blob, source.project_id, destination.project_id)
-    return found, _put(op, destination, description, expected, blob)
+    return found, put(op, destination, description, expected, blob)
 
 
 def _two_kinds() -> Exception:
@@ -228,7 +237,7 @@ def _whole(op: Op, place: Place, manifest: Object) -> large.Whole:
     return whole
 
 
-@reads("object.show")
+@reads("object.show", brief=True)
 def show(op: Op, address: Address, *, manifest: bool = False) -> ObjectView:
     place, found = slots.find(op, address)
     if found.segment_prefix and not manifest:
@@ -254,19 +263,20 @@ def download(
 @downloads("object.download")
 def _download(
     op: Op, address: Address, wanted: Callable[[Object], bool], manifest: bool
-) -> tuple[ObjectView, str, Blob | None]:
+) -> tuple[ObjectView, Reader | None]:
     place, found = slots.find(op, address)
     joined = found.segments_etag or (found.segment_prefix and not manifest)
     whole = _whole(op, place, found) if joined else None
     view = _view(op, place, whole.object if whole else found)
     if not wanted(view.object):
         op.about(None)
-        return view, address.project_id, None
-    if whole is None:
-        return view, address.project_id, found.blob
-    op.details |= slots.facts_of(whole.object)
-    large.record_reading(op, whole)
-    return view, address.project_id, large.content(op, address.project_id, whole.segments)
+        return view, None
+    blob = found.blob
+    if whole:
+        op.details |= slots.facts_of(whole.object)
+        large.record_reading(op, whole)
+        blob = joins.readable(op, address.project_id, whole.blobs)
+    return view, op.cloud.blobs.reader(address.project_id, blob)
 
 
 @writes("object.update")
@@ -293,7 +303,7 @@ def update(op: Op, address: Address, description: Description) -> None:
             modified_at=op.now,
             content_type=description.content_type or old.content_type,
             headers=description.headers,
-            metadata=naming.merged({}, description.metadata),
+            metadata=naming.checked(description.metadata),
             expires_at=description.expires_at,
             segment_prefix=description.segment_prefix or old.segment_prefix,
         )

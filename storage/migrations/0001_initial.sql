@@ -277,6 +277,31 @@ CREATE INDEX objects_expiry ON objects (expires_at) WHERE expires_at IS NOT NULL
 
 CREATE TABLE manifests (object_id TEXT PRIMARY KEY, segments TEXT NOT NULL);
 
+CREATE TABLE uploads (
+    id TEXT PRIMARY KEY,
+    project_id TEXT NOT NULL,
+    container_id TEXT NOT NULL REFERENCES containers,
+    name TEXT NOT NULL,
+    owner_id TEXT NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    description TEXT NOT NULL -- JSON
+);
+CREATE INDEX uploads_project ON uploads (project_id, owner_id);
+CREATE INDEX uploads_container ON uploads (container_id, name);
+
+CREATE TABLE upload_parts (
+    upload_id TEXT NOT NULL REFERENCES uploads ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    modified_at DOUBLE PRECISION NOT NULL,
+    blob_id TEXT NOT NULL,
+    blob_key BLOB NOT NULL,
+    blob_size BIGINT NOT NULL,
+    blob_md5 TEXT NOT NULL,
+    blob_sha256 TEXT NOT NULL,
+    PRIMARY KEY (upload_id, name)
+);
+CREATE INDEX upload_parts_blob ON upload_parts (blob_id);
+
 CREATE TABLE blob_parts (
     blob_id TEXT NOT NULL,
     part_id TEXT NOT NULL,
@@ -314,6 +339,27 @@ CREATE TABLE images (
 CREATE INDEX images_project ON images (project_id);
 CREATE INDEX images_visibility ON images (visibility);
 CREATE INDEX images_blob ON images (blob_id);
+
+CREATE TABLE image_members (
+    image_id TEXT NOT NULL REFERENCES images ON DELETE CASCADE,
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    status TEXT NOT NULL, -- pending, accepted or rejected
+    created_at DOUBLE PRECISION NOT NULL,
+    updated_at DOUBLE PRECISION NOT NULL,
+    PRIMARY KEY (image_id, project_id)
+);
+CREATE INDEX image_members_project ON image_members (project_id);
+
+CREATE TABLE metadata_namespaces (
+    name TEXT PRIMARY KEY,
+    created_at DOUBLE PRECISION NOT NULL,
+    updated_at DOUBLE PRECISION NOT NULL,
+    public BOOLEAN NOT NULL,
+    protected BOOLEAN NOT NULL,
+    display_name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    parts TEXT NOT NULL
+);
 
 CREATE TABLE flavors (
     id TEXT PRIMARY KEY,
@@ -353,6 +399,12 @@ CREATE TABLE servers (
     key_name TEXT,
     public_key TEXT,
     sealed_user_data BLOB,
+    sealed_password BLOB,
+    reservation_id TEXT,
+    access_ipv4 TEXT NOT NULL,
+    access_ipv6 TEXT NOT NULL,
+    locked BOOLEAN NOT NULL,
+    tags TEXT NOT NULL,
     metadata TEXT NOT NULL,
     labels TEXT NOT NULL,
     blob_id TEXT,
@@ -418,7 +470,8 @@ CREATE TABLE ports (
     device_kind TEXT NOT NULL, -- server, router, or empty
     device_id TEXT NOT NULL,
     position BIGINT NOT NULL,
-    transient BOOLEAN NOT NULL
+    transient BOOLEAN NOT NULL,
+    enabled BOOLEAN NOT NULL
 );
 CREATE INDEX ports_project ON ports (project_id);
 CREATE INDEX ports_network ON ports (network_id);
@@ -431,7 +484,8 @@ CREATE TABLE routers (
     created_at DOUBLE PRECISION NOT NULL,
     name TEXT NOT NULL,
     description TEXT NOT NULL,
-    routes TEXT NOT NULL
+    routes TEXT NOT NULL,
+    enabled BOOLEAN NOT NULL
 );
 CREATE INDEX routers_project ON routers (project_id);
 

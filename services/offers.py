@@ -21,7 +21,7 @@ from sid import administration, copies, identity, membership, operations, visibi
 from sid.decision import ALLOW, Decision, conflict, forbid
 from sid.facts import ADMIN, MEMBER, Caller, Domain, Project
 from sid.labels import LEVELS
-from storage.compute import Server
+from storage.compute import Image, Server
 from storage.identity import PROJECTS, USERS
 from storage.labels import Label
 
@@ -150,9 +150,14 @@ def on_item(op: Op, reference: custody.Reference, projects: Iterable[Project]) -
         labelling.changed(probe, project, thing.labels, labelling.Wanted(tlp), owning)
 
     readable = labelling.readable(op, project, thing.labels)
+    download, delete = readable, _tried(op, f"{reference.type}.delete", find)
+    if isinstance(image := thing, Image):
+        download = readable and _tried(op, "image.download", lambda _: images.data_of(image))
+        if delete and image.protected:
+            delete = conflict("protected", "The image is protected from deletion.")
     return OnItem(
-        readable,
-        _tried(op, f"{reference.type}.delete", find),
+        download,
+        delete,
         [tlp for tlp in (None, *LEVELS) if _tried(op, "label.set", partial(relabel, tlp))],
         [
             target.id
@@ -193,20 +198,20 @@ class OnServer:
 def on_servers(op: Op, listed: Iterable[Server]) -> list[OnServer]:
     resources.own_project(op, "server.list")
 
-    def allowed(server: Server, verb: str) -> Decision:
-        return _tried(op, f"server.{verb}", lambda probe: servers.find(probe, server.id))
+    def allowed(server: Server, verb: str, find: Callable[[Op, str], object]) -> Decision:
+        return _tried(op, f"server.{verb}", lambda probe: find(probe, server.id))
 
     def possible(server: Server, task: str) -> Decision:
         return _tried(op, task, lambda _: lifecycle.check(server, task))
 
     def offers(server: Server) -> Offers:
-        steering = allowed(server, "change_state")
+        steering = allowed(server, "change_state", servers._unlocked)
         return {
             **{task: steering and possible(server, task) for task in POWER},
-            "console": _tried(op, "server.console", lambda p: consoles._running(p, server.id)),
-            "log": allowed(server, "console_log"),
-            "snapshot": allowed(server, "snapshot") and possible(server, "snapshot"),
-            "delete": allowed(server, "delete"),
+            "console": allowed(server, "console", consoles._running),
+            "log": allowed(server, "console_log", servers.find),
+            "snapshot": allowed(server, "snapshot", servers.find) and possible(server, "snapshot"),
+            "delete": allowed(server, "delete", servers._unlocked),
         }
 
     return [OnServer(facts.label(op.tx, one.owner_id), offers(one)) for one in listed]

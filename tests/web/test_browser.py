@@ -15,13 +15,6 @@ from tests.web.visitor import OPERATOR, credentials
 
 pytestmark = pytest.mark.slow
 
-DROP = """([name, text]) => {
-    const dataTransfer = new DataTransfer();
-    dataTransfer.items.add(new File([text], name));
-    const event = new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true });
-    document.getElementById("drop").dispatchEvent(event);
-}"""
-
 
 @pytest.fixture(scope="module")
 def browser():
@@ -61,13 +54,21 @@ def sees(page, text):
     page.locator("body").get_by_text(text).locator("visible=true").first.wait_for()
 
 
+def drop(page, path):
+    """As from a file manager."""
+    data = {"items": [], "files": [str(path)], "dragOperationsMask": 1}
+    session = page.context.new_cdp_session(page)
+    for type in ("dragEnter", "dragOver", "drop"):
+        session.send("Input.dispatchDragEvent", {"type": type, "x": 700, "y": 300, "data": data})
+
+
 def saved(page, name):
     with page.expect_download() as download:
         press(page, name, "link")
     return download.value.path()
 
 
-def test_two_organizations_work_an_incident_from_proposal_to_receipt(world, new_window):
+def test_two_organizations_work_an_incident_from_proposal_to_receipt(world, new_window, tmp_path):
     home, deputy = world.cps.admin.at_work, world.saws.analyst
     home.upload("logs", "auth.log", b"a failed login", **{"X-Object-Tlp": "amber"}).expect(201)
     home.boot("historian")
@@ -109,9 +110,11 @@ def test_two_organizations_work_an_incident_from_proposal_to_receipt(world, new_
     sees(cps, hashlib.sha256(b"a failed login").hexdigest()[:12])
     submit(cps, "Copy 1 item")
     sees(saws, "copied in auth.log")
-    cps.evaluate(DROP, ["<b>notes.txt", "made up"])
+    (tmp_path / "case/day 1").mkdir(parents=True)
+    (tmp_path / "case/day 1/<b>notes.txt").write_text("made up")
+    drop(cps, tmp_path / "case")
     sees(cps, f"Stored, SHA-256 {hashlib.sha256(b'made up').hexdigest()[:12]}")
-    cps.get_by_role("link", name="<b>notes.txt", exact=True).wait_for()
+    cps.get_by_role("link", name="case/day 1/<b>notes.txt", exact=True).wait_for()
     cps.locator("#files").set_input_files({"name": "auth.log", "mimeType": "", "buffer": b"x"})
     sees(cps, "Nothing was replaced")
 
@@ -169,6 +172,43 @@ def test_two_organizations_work_an_incident_from_proposal_to_receipt(world, new_
     assert home.get(home.path("logs", "auth.log")).body == b"a failed login"
     submit(saws, "Sign out")
     sees(saws, "Sign in")
+
+
+def test_the_cloud_admin_founds_an_organization_that_then_runs_itself(new_window):
+    operator = sign_in(new_window(), *OPERATOR)
+    follow(operator, "Cloud")
+    press(operator, "Add an organization")
+    fill(operator, "Name", "Gas")
+    submit(operator, "Add")
+    press(operator, "Add a user")
+    fill(operator, "Name", "admin")
+    fill(operator, "First password", "a first one")
+    submit(operator, "Add")
+    submit(operator, "Make admin admin")
+
+    admin = sign_in(new_window(), "Gas", "admin", "a first one")
+    follow(admin, "Add a project")
+    press(admin, "Add a project")
+    fill(admin, "Name", "soc")
+    submit(admin, "Add")
+    press(admin, "Give a role in soc")
+    fill(admin, "User", "admin")
+    submit(admin, "Give it")
+    follow(admin, "soc")
+
+    operator.goto("/dashboard/cloud/usage")
+    press(operator, "Quotas of Gas / soc")
+    fill(operator, "Storage", "1 KiB")
+    submit(operator, "Set them")
+    large = {"name": "dump", "mimeType": "", "buffer": bytes(2048)}
+    admin.locator("#files").set_input_files(large)
+    sees(admin, "Quota exceeded for bytes")
+
+    operator.goto("/dashboard/cloud")
+    press(operator, "Disable Gas")
+    submit(operator, "Disable")
+    admin.reload()
+    admin.wait_for_url("**/login?next=*")
 
 
 def test_every_page_is_accessible_in_light_and_dark_and_fits_a_phone(world, new_window):

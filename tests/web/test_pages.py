@@ -76,6 +76,12 @@ def test_a_page_offers_what_its_user_may_do_and_looking_leaves_no_refusal(world)
     assert offered(expert) == offered(world.saws.analyst) == member
     assert offered(world.cps.analyst) == member | {"upload", "label", "delete", "power"}
     assert offered(world.saws.admin) == member | {"people", "remove", "hold", "expiry", "destroy"}
+    inside.act(server, "lock").ok()
+    owner = visitor(world.cps.analyst)
+    assert not owner.page(at + paths[2]).offered & {"power", "delete"}
+    for protected in (False, True):
+        page = owner.page(f"{at}/item?image={inside.image(protected=protected)}")
+        assert ("delete" in page.offered) != protected
     barred = visitor(expert).page(at + paths[1])
     assert "is read by an expert only if its originator says so" in barred.text
     assert not [link for link in barred.values("href") if "/download" in link]

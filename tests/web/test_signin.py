@@ -4,12 +4,12 @@ from contextlib import closing
 
 import pytest
 
-from miniiaas.api.call import Call
 from tests.api.test_credentials import Program
 from tests.denials.stored import Stored
 from tests.support.client import Client
 from tests.support.manual import ROOT
-from tests.web.visitor import Visitor, credentials, visitor
+from tests.support.servers import ThreadServer
+from tests.web.visitor import OPERATOR, Visitor, credentials, visitor
 
 
 def holding(server, token):
@@ -18,15 +18,18 @@ def holding(server, token):
     return holder
 
 
-def test_the_cookie_is_kept_from_scripts_other_sites_and_plain_http(world, monkeypatch):
-    def cookie():
-        answer = Visitor(world.server).try_sign_in(*credentials(world.cps.analyst)).expect(303)
+def test_the_cookie_is_kept_from_scripts_other_sites_and_plain_http(server, tmp_path):
+    def cookie(server):
+        browser = Visitor(server)
+        answer = browser.try_sign_in(*OPERATOR).expect(303)
+        browser.get("").expect(200)
         pair, *flags = answer.headers["Set-Cookie"].split("; ")
         return pair.partition("=")[0], set(flags)
 
-    assert cookie() == ("miniiaas", {"HttpOnly", "SameSite=Strict", "Path=/dashboard"})
-    monkeypatch.setattr(Call, "base_url", "https://cloud.example")
-    assert cookie() == ("__Host-miniiaas", {"HttpOnly", "SameSite=Strict", "Path=/", "Secure"})
+    assert cookie(server) == ("miniiaas", {"HttpOnly", "SameSite=Strict", "Path=/dashboard"})
+    with ThreadServer(tmp_path / "secure", tls=True) as secure:
+        name, flags = cookie(secure)
+    assert (name, flags) == ("__Host-miniiaas", {"HttpOnly", "SameSite=Strict", "Path=/", "Secure"})
 
 
 def test_signing_in_needs_the_password_and_our_own_form(world):

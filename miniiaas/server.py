@@ -5,6 +5,7 @@ import logging
 import shlex
 import shutil
 import signal
+import sys
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -137,6 +138,7 @@ async def _accounts(
 
 def _banner(server: Running) -> str:
     lines = [f"miniiaas is serving at {server.url}/v3, with its data in {server.folder}"]
+    lines.append(f"The dashboard is at {server.url}/dashboard")
     if server.cacert:
         lines.append(f"Clients must trust {server.cacert}.")
     if server.cloud.driver.simulated:
@@ -168,5 +170,8 @@ def serve(settings: Settings) -> None:
     """Raises UnusableError if it cannot start."""
     vault = vault_of(settings)
     listening.raise_file_limit()
+    sys.setswitchinterval(
+        0.0005
+    )  # a small request needs the GIL often, and waits this long each time
     with logs.to_standard_error() as requests:
         uvloop.run(_serve(settings, vault, requests))

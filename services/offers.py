@@ -138,12 +138,13 @@ class OnItem:
 @reads("offer.list")
 def on_item(op: Op, reference: custody.Reference, projects: Iterable[Project]) -> OnItem:
     """`projects` are the caller's own."""
-    thing, project, owning = custody._find(op, reference)
+    thing, project, owning = custody.find(op, reference)
 
     def find(probe: Op) -> object:
         if reference.type == "object":
             return slots.find(probe, slots.Address(project.id, reference.container, reference.key))
-        return (images.find if reference.type == "image" else servers.find)(probe, reference.key)
+        of_kind = images.find_deletable if reference.type == "image" else servers.find_unlocked
+        return of_kind(probe, reference.key)
 
     def relabel(tlp: str | None, probe: Op) -> None:
         probe.require(resources.permission(probe, "label.set", project))
@@ -153,8 +154,6 @@ def on_item(op: Op, reference: custody.Reference, projects: Iterable[Project]) -
     download, delete = readable, _tried(op, f"{reference.type}.delete", find)
     if isinstance(image := thing, Image):
         download = readable and _tried(op, "image.download", lambda _: images.data_of(image))
-        if delete and image.protected:
-            delete = conflict("protected", "The image is protected from deletion.")
     return OnItem(
         download,
         delete,
@@ -205,13 +204,13 @@ def on_servers(op: Op, listed: Iterable[Server]) -> list[OnServer]:
         return _tried(op, task, lambda _: lifecycle.check(server, task))
 
     def offers(server: Server) -> Offers:
-        steering = allowed(server, "change_state", servers._unlocked)
+        steering = allowed(server, "change_state", servers.find_unlocked)
         return {
             **{task: steering and possible(server, task) for task in POWER},
-            "console": allowed(server, "console", consoles._running),
+            "console": allowed(server, "console", consoles.find_running),
             "log": allowed(server, "console_log", servers.find),
             "snapshot": allowed(server, "snapshot", servers.find) and possible(server, "snapshot"),
-            "delete": allowed(server, "delete", servers._unlocked),
+            "delete": allowed(server, "delete", servers.find_unlocked),
         }
 
     return [OnServer(facts.label(op.tx, one.owner_id), offers(one)) for one in listed]

@@ -52,7 +52,7 @@ class Tx:
         return row[0] if row else None
 
     def column(self, sql: str, *parameters: object) -> list[Any]:
-        return [row[0] for row in self.execute(sql, parameters)]
+        return [value for (value,) in self.execute(sql, parameters).fetchall()]
 
     def access_epoch(self) -> int:
         """Grows with each transaction that may have changed anyone's access."""

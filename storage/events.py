@@ -29,11 +29,18 @@ class Receipt(Row, frozen=True):
     project_id: str
     sid_id: str
     admin_ids: list[str]
-    document: dict[str, Any]
+    document: dict[str, Any]  # but for its list of hashes
+
+
+class ReceiptPage(Row, frozen=True):
+    receipt_id: str  # its project's
+    number: int
+    hashes: list[str]
 
 
 EVENTS = Table("events", Event, order="position")
 RECEIPTS = Table("receipts", Receipt, ("project_id",))
+RECEIPT_PAGES = Table("receipt_pages", ReceiptPage, ("receipt_id", "number"))
 
 
 def last_position(tx: Tx) -> int:
@@ -54,3 +61,11 @@ def page(tx: Tx, chain_ids: Sequence[str], after: int, limit: int) -> list[Event
     )
     first = sorted(p for id in chain_ids for p in tx.column(query, id, after, limit))[:limit]
     return EVENTS.where(tx, f"position IN ({marks(first)}) ORDER BY position", *first)
+
+
+def page_before(tx: Tx, chain_ids: Sequence[str], before: int, limit: int) -> list[Event]:
+    """The same from the other end."""
+    query = """SELECT position FROM events WHERE chain_id = ? AND position < ?
+        ORDER BY position DESC LIMIT ?"""
+    last = sorted(p for id in chain_ids for p in tx.column(query, id, before, limit))[-limit:]
+    return EVENTS.where(tx, f"position IN ({marks(last)}) ORDER BY position DESC", *last)

@@ -231,4 +231,5 @@ def _past(prefix: str) -> str:
 
 def hashes(tx: Tx, project_id: str) -> list[str]:
     own = "SELECT id FROM containers WHERE project_id = ?"
-    return tx.column(f"SELECT blob_sha256 FROM objects WHERE container_id IN ({own})", project_id)
+    query = f"SELECT blob_sha256 FROM objects WHERE container_id IN ({own}) ORDER BY 1"
+    return tx.column(query, project_id)

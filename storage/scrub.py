@@ -15,7 +15,8 @@ MAX_PAGES = 2**25 - 1
 
 _HEADER_BYTES = {2: 12, 5: 12, 10: 8, 13: 8}  # by type: interior pages, then leaves
 _FILE_HEADER_BYTES = 100
-_SLICE_PAGES = 2048
+_SLICE_PAGES = 1024
+_ZEROS = memoryview(bytes(2**16))  # the largest page
 
 
 def scrub_slice(connection: sqlite3.Connection, descriptor: int, first: int) -> int | None:
@@ -26,19 +27,20 @@ def scrub_slice(connection: sqlite3.Connection, descriptor: int, first: int) -> 
     (size,) = connection.execute("PRAGMA page_size").fetchone()
     (count,) = connection.execute("PRAGMA page_count").fetchone()
     stop = min(first + _SLICE_PAGES, count)
-    for number in range(first, stop):
-        page = os.pread(descriptor, size, number * size)
-        start, end = _gap(page, _FILE_HEADER_BYTES if number == 0 else 0)
-        if page.count(0, start, end) < end - start:
-            os.pwrite(descriptor, bytes(end - start), number * size + start)
+    pages = os.pread(descriptor, max(stop - first, 0) * size, first * size)
+    for at in range(0, len(pages), size):
+        start, end = _gap(pages, at, _FILE_HEADER_BYTES if first == at == 0 else 0, size)
+        if not pages.startswith(_ZEROS[: end - start], start):
+            os.pwrite(descriptor, _ZEROS[: end - start], first * size + start)
     os.fsync(descriptor)
     connection.execute("PRAGMA shrink_memory")  # or cached pages would bring the traces back
     return stop if stop < count else None
 
 
-def _gap(page: bytes, offset: int) -> tuple[int, int]:
+def _gap(pages: bytes, at: int, offset: int, size: int) -> tuple[int, int]:
     """From the end of the cell pointers to the first cell; empty if this is not a tree's page."""
-    kind, _, cells, content = struct.unpack_from(">BHHH", page, offset)
+    kind, _, cells, content = struct.unpack_from(">BHHH", pages, at + offset)
     if kind not in _HEADER_BYTES:
         return 0, 0
-    return offset + _HEADER_BYTES[kind] + 2 * cells, content or len(page)
+    start = offset + _HEADER_BYTES[kind] + 2 * cells
+    return at + start, at + max(start, content or size)

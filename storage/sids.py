@@ -108,9 +108,8 @@ def next_due(tx: Tx) -> float:
 
 
 def organizations(tx: Tx, project_id: str) -> frozenset[str]:
-    """As one row: many decisions need them, and a sid may have hundreds."""
-    query = "SELECT group_concat(organization, ' ') FROM participations WHERE project_id = ?"
-    return frozenset((tx.value(query, project_id) or "").split())
+    query = "SELECT organization FROM participations WHERE project_id = ?"
+    return frozenset(tx.column(query, project_id))
 
 
 def holders(tx: Tx, sid_id: str) -> dict[str, str | None]:

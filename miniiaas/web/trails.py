@@ -6,12 +6,12 @@ from aiohttp import web
 
 from miniiaas.api.call import Call
 from miniiaas.web import pages
-from services.audit import reading, signing, timeline
+from services.audit import reading, signing
 from services.audit.signing import Document
 
 
 async def page(call: Call, view: reading.View) -> pages.Slice[Document]:
-    events = await timeline.latest(call.context, view, call.query.get("marker"), pages.ROWS + 1)
+    events = await reading.latest(call.context, view, call.query.get("marker"), pages.ROWS + 1)
     return pages.marked(call, events, lambda event: event["id"], "marker")
 
 

@@ -32,7 +32,7 @@ class Reference:
     container: str = ""
 
 
-def _find(op: Op, reference: Reference) -> tuple[Thing, Project, Decision]:
+def find(op: Op, reference: Reference) -> tuple[Thing, Project, Decision]:
     """With whether the caller acts as its owner."""
     project = resources.own_project(op, "custody.show")
     thing: Thing
@@ -50,7 +50,7 @@ def _find(op: Op, reference: Reference) -> tuple[Thing, Project, Decision]:
 
 @writes("label.set")
 def set_label(op: Op, reference: Reference, label: labelling.Wanted) -> Document:
-    thing, project, owning = _find(op, reference)
+    thing, project, owning = find(op, reference)
     op.require(resources.permission(op, op.action, project))
     if isinstance(thing, Object):
         place = slots.Place(project, CONTAINERS.one(op.tx, thing.container_id))
@@ -68,7 +68,7 @@ def set_label(op: Op, reference: Reference, label: labelling.Wanted) -> Document
 
 @reads("custody.show")
 def show(op: Op, reference: Reference) -> Document:
-    thing, project, _ = _find(op, reference)
+    thing, project, _ = find(op, reference)
     return record(op, thing, project, reference.container, set(reading.visible_chains(op)))
 
 

@@ -122,3 +122,15 @@ async def export(context: Context, view: View) -> AsyncIterator[list[Document]]:
         yield kept
     closing = heads | {"events_sha256": whole.hexdigest()}
     yield [signing.signed(context.cloud.keys, "checkpoint", closing)]
+
+
+@reads("audit.list")
+def latest(op: Op, view: View, marker: str | None, limit: int) -> list[Document]:
+    """Newest first: those before the event that `marker` names, or else the very last."""
+    chains, before = _chains(op, view), events.last_position(op.tx) + 1
+    if marker:
+        first = EVENTS.get(op.tx, marker)
+        if not first or first.chain_id not in chains:
+            raise invalid("`marker` must be the id of an event in this listing.")
+        before = first.position
+    return described(op, events.page_before(op.tx, chains, before, limit))

@@ -4,7 +4,9 @@ One is begun when access ends, takes stock before the rows go, and is signed whe
 It holds no name.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -13,13 +15,15 @@ from services.audit.signing import Document
 from services.audit.trail import Subject
 from services.cloud import Cloud
 from services.identity import facts
-from services.operation import Op, Work, reads
+from services.operation import Op, Work, reads, work
 from sid import identity, visibility
 from sid.facts import ADMIN, Project
 from storage import events, objects
 from storage.compute import IMAGES, SERVERS
 from storage.database import Tx
-from storage.events import EVENTS, RECEIPTS, Receipt
+from storage.events import EVENTS, RECEIPT_PAGES, RECEIPTS, Receipt, ReceiptPage
+
+_PAGE = 2000  # hashes
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +54,42 @@ def begin(work: Work, project: Project, mandate: Mandate) -> None:
 async def take_stock(cloud: Cloud, project_id: str) -> None:
     """Nothing in the project changes any more, so a reader can count it at leisure."""
 
-    def counted(tx: Tx) -> Receipt | None:
-        receipt = RECEIPTS.get(tx, project_id)
-        if receipt is None or "counts" in receipt.document:
-            return None
-        return replace(receipt, document=receipt.document | stock(tx, project_id))
+    def counted(tx: Tx) -> Document | None:
+        return stock(tx, project_id) if _uncounted(tx, project_id) else None
 
-    if receipt := await cloud.db.read(counted):
-        await cloud.db.write(lambda tx: RECEIPTS.put(tx, receipt))
+    if found := await cloud.db.read(counted):
+        for step in noting(project_id, found):
+            await cloud.db.write(step)
+
+
+def _uncounted(tx: Tx, project_id: str) -> bool:
+    receipt = RECEIPTS.get(tx, project_id)
+    return receipt is not None and "counts" not in receipt.document
+
+
+def noting(project_id: str, found: Document) -> list[Callable[[Tx], None]]:
+    """The writes that put a stock on a project's receipt, if it has one that lacks it."""
+    hashes = found.get("sha256", [])
+
+    def add_page(tx: Tx, start: int) -> None:
+        if _uncounted(tx, project_id):
+            RECEIPT_PAGES.put(tx, ReceiptPage(project_id, start, hashes[start : start + _PAGE]))
+
+    def add_rest(tx: Tx) -> None:
+        if _uncounted(tx, project_id):
+            _amend(tx, project_id, found | {"sha256": []})
+
+    return [*(partial(add_page, start=n) for n in range(0, len(hashes), _PAGE)), add_rest]
+
+
+def _amend(tx: Tx, project_id: str, fields: Document) -> None:
+    receipt = RECEIPTS.one(tx, project_id)
+    RECEIPTS.put(tx, replace(receipt, document=receipt.document | fields))
+
+
+def _whole(tx: Tx, receipt: Receipt) -> Document:
+    pages = RECEIPT_PAGES.find(tx, receipt_id=receipt.project_id)
+    return receipt.document | {"sha256": [one for page in pages for one in page.hashes]}
 
 
 def stock(tx: Tx, project_id: str) -> Document:
@@ -90,27 +122,37 @@ def stock(tx: Tx, project_id: str) -> Document:
     }
 
 
-def sign(work: Work, target_id: str) -> None:
+async def sign(cloud: Cloud, target_id: str) -> None:
     """Those of a project, or of a whole sid, that has just been destroyed."""
+
+    def signed(tx: Tx, project_id: str) -> Document:
+        whole = _whole(tx, RECEIPTS.one(tx, project_id))
+        return signing.signed(cloud.keys, "receipt", whole) | {"sha256": []}
+
+    for project_id in await work(cloud, partial(_close, target_id=target_id)):
+        document = await cloud.db.read(partial(signed, project_id=project_id))
+        await cloud.db.write(partial(_amend, project_id=project_id, fields=document))
+
+
+def _close(work: Work, target_id: str) -> list[str]:
+    """Ends their trails, and returns those that are still to be signed."""
     tx = work.tx
-    for receipt in RECEIPTS.find(tx, project_id=target_id) + RECEIPTS.find(tx, sid_id=target_id):
-        if "signature" in receipt.document:
-            continue
-        work.record(Subject(receipt.sid_id, receipt.project_id), "project.destroyed")
-        length, last = events.head(tx, receipt.project_id) or (0, None)
-        end = {
-            "destroyed_at": signing.timestamp(work.now),
-            "trail": {"length": length, "hash": last},
-        }
-        signed = signing.signed(work.cloud.keys, "receipt", receipt.document | end)
-        RECEIPTS.put(tx, replace(receipt, document=signed))
+    found = RECEIPTS.find(tx, project_id=target_id) + RECEIPTS.find(tx, sid_id=target_id)
+    for receipt in found:
+        if "destroyed_at" not in receipt.document:
+            work.record(Subject(receipt.sid_id, receipt.project_id), "project.destroyed")
+            length, last = events.head(tx, receipt.project_id) or (0, None)
+            trail = {"length": length, "hash": last}
+            end = {"destroyed_at": signing.timestamp(work.now), "trail": trail}
+            _amend(tx, receipt.project_id, end)
+    return [receipt.project_id for receipt in found if "signature" not in receipt.document]
 
 
 @reads("receipt.list")
 def search(op: Op, sid_id: str | None, project_id: str | None) -> list[Document]:
     op.require(identity.anyone(op.caller))
     found = [
-        receipt.document
+        _whole(op.tx, receipt)
         for receipt in RECEIPTS.search(op.tx, sid_id=sid_id, project_id=project_id)
         if "signature" in receipt.document
         and visibility.sees_receipt(

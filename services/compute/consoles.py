@@ -31,7 +31,7 @@ def _readable(op: Op, server_id: str) -> Server:
     return servers.find(op, server_id)[0]
 
 
-def _running(op: Op, server_id: str) -> Server:
+def find_running(op: Op, server_id: str) -> Server:
     server, _ = servers.find(op, server_id, "server.console")
     if server.status not in (lifecycle.ACTIVE, lifecycle.PAUSED):
         raise ConflictError("server_state", f"A server that is {server.status} has no console.")
@@ -43,7 +43,7 @@ def ticket(op: Op, server_id: str) -> str:
     secret, token = secrets.token_hex(32), op.session.token
     expires_at = min(op.now + TICKET_SECONDS, token.expires_at)
     row = ConsoleTicket(
-        sessions.digest_of(secret), token.digest, _running(op, server_id).id, expires_at
+        sessions.digest_of(secret), token.digest, find_running(op, server_id).id, expires_at
     )
     CONSOLE_TICKETS.insert(op.tx, row)
     return secret
@@ -66,4 +66,4 @@ async def opened(cloud: Cloud, secret: str) -> AsyncIterator[Console]:
         yield await cloud.driver.console(server.project_id, server.id)
 
 
-_open = writes("server.console")(_running)
+_open = writes("server.console")(find_running)

@@ -62,7 +62,7 @@ def find(op: Op, server_id: str, action: str | None = None) -> tuple[Server, Pro
     return server, resources.holder(op, server, "server", action)
 
 
-def _unlocked(op: Op, server_id: str) -> Server:
+def find_unlocked(op: Op, server_id: str) -> Server:
     server, _ = find(op, server_id)
     if server.locked:
         raise ConflictError("locked", "The server is locked; unlock it first.")
@@ -201,7 +201,7 @@ def show(op: Op, server_id: str) -> ServerView:
 @writes("server.update")
 def update(op: Op, server_id: str, edit: Callable[[Server], Server]) -> ServerView:
     """Of what `edit` returns only what `_described` takes counts."""
-    server = _unlocked(op, server_id)
+    server = find_unlocked(op, server_id)
     changed = replace(_described(server, edit(server)), updated_at=op.now)
     return _view(op, SERVERS.put(op.tx, changed))
 
@@ -214,7 +214,7 @@ def begin(op: Op, server: Server, task: str) -> None:
 @writes("server.change_state")
 def change_state(op: Op, server_id: str, task: str) -> None:
     """`task` is start, stop, reboot, reset, pause or unpause."""
-    begin(op, _unlocked(op, server_id), task)
+    begin(op, find_unlocked(op, server_id), task)
     op.start_job(guests.TRANSITION, server_id, task=task)
     op.action = f"server.{task}"
 
@@ -228,10 +228,12 @@ def lock(op: Op, server_id: str, *, locked: bool) -> None:
 
 @writes("server.update")
 def regroup(op: Op, server_id: str, group: str, *, member: bool) -> Job:
-    return ports.regroup(op, _unlocked(op, server_id).project_id, server_id, group, member=member)
+    return ports.regroup(
+        op, find_unlocked(op, server_id).project_id, server_id, group, member=member
+    )
 
 
 @writes("server.delete")
 def delete(op: Op, server_id: str) -> None:
-    begin(op, _unlocked(op, server_id), "delete")
+    begin(op, find_unlocked(op, server_id), "delete")
     op.start_job(guests.DELETE, server_id)

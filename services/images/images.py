@@ -147,11 +147,15 @@ def set_active(op: Op, image_id: str, *, active: bool) -> None:
 
 @writes("image.delete")
 def delete(op: Op, image_id: str) -> None:
+    op.release(find_deletable(op, image_id).blob)
+    IMAGES.delete(op.tx, id=image_id)
+
+
+def find_deletable(op: Op, image_id: str) -> Image:
     image, _ = find(op, image_id)
     if image.protected:
         raise ForbiddenError("protected", "The image is protected; unprotect it first.")
-    IMAGES.delete(op.tx, id=image_id)
-    op.release(image.blob)
+    return image
 
 
 async def upload(

@@ -12,7 +12,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from services import running
-from services.audit import signing
+from services.audit import receipts, signing
 from services.audit.receipts import Mandate
 from services.audit.trail import Subject
 from services.cloud import Cloud
@@ -27,7 +27,6 @@ from storage.compute import SERVERS, Server
 from storage.database import Tx
 from storage.directory import BLOBS, DATABASE, PROPERTIES, UNFINISHED
 from storage.errors import UnusableError, explained
-from storage.events import RECEIPTS
 from storage.identity import DOMAINS, PROJECTS, Domain, Project
 from storage.jobs import JOBS, RUNNING
 from storage.keys import Keys, Vault
@@ -135,8 +134,9 @@ def _sketch(tx: Tx, lost: list[Outline]) -> None:
 
 def _take_stock(tx: Tx, project: Outline, **more: object) -> None:
     """Its rows are not there to be counted, so the backup counted them."""
-    if (receipt := RECEIPTS.get(tx, project.id)) and "counts" not in receipt.document:
-        RECEIPTS.put(tx, replace(receipt, document=receipt.document | (project.stock or {}) | more))
+    if project.stock:
+        for step in receipts.noting(project.id, project.stock | more):
+            step(tx)
 
 
 async def _catch_up(cloud: Cloud, summary: Summary, lost: list[Outline]) -> int:

@@ -17,7 +17,7 @@ from services.cloud import Cloud
 from services.errors import UnavailableError
 from services.identity import facts
 from services.jobs import Plan
-from services.operation import Work, work
+from services.operation import Work
 from services.sharing import proposals
 from storage import objects, sids, uploads
 from storage.compute import IMAGES, SERVERS
@@ -148,7 +148,7 @@ async def _erase_traces(cloud: Cloud, job: Job) -> None:
 
 
 async def _sign_receipts(cloud: Cloud, job: Job) -> None:
-    await work(cloud, lambda work: receipts.sign(work, job.target_id))
+    await receipts.sign(cloud, job.target_id)
 
 
 PLANS = {

@@ -228,6 +228,14 @@ CREATE TABLE receipts (
     document TEXT NOT NULL -- has a signature once the destruction is complete
 );
 
+-- A receipt's list of hashes, in pages, so that no write is large.
+CREATE TABLE receipt_pages (
+    receipt_id TEXT NOT NULL REFERENCES receipts,
+    number BIGINT NOT NULL,
+    hashes TEXT NOT NULL,
+    PRIMARY KEY (receipt_id, number)
+);
+
 -- Objects
 
 CREATE TABLE accounts (

@@ -170,8 +170,6 @@ def serve(settings: Settings) -> None:
     """Raises UnusableError if it cannot start."""
     vault = vault_of(settings)
     listening.raise_file_limit()
-    sys.setswitchinterval(
-        0.0005
-    )  # a small request needs the GIL often, and waits this long each time
+    sys.setswitchinterval(0.0005)  # a request needs the GIL often, and may wait this long for it
     with logs.to_standard_error() as requests:
         uvloop.run(_serve(settings, vault, requests))

@@ -77,8 +77,8 @@ class Entry(Row, frozen=True, gc=False):
     blob_sha256: str
 
     @property
-    def tlp(self) -> str | None:
-        return None if self.labels == "[]" else json.decode(self.labels, type=list[Label])[-1].tlp
+    def stacked(self) -> list[Label]:
+        return [] if self.labels == "[]" else json.decode(self.labels, type=list[Label])
 
 
 class Segment(Row, frozen=True, array_like=True):

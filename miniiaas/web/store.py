@@ -51,9 +51,9 @@ async def listing(
             one.name,
             view.owners[one.owner_id],
             one.blob_size,
-            "" if one.segments_etag else one.blob_sha256,
+            one.blob_sha256,
             one.modified_at,
-            one.labels,
+            one.stacked,
         )
         for one in view.listing
         if isinstance(one, Entry)

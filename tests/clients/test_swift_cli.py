@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from tests.support.manual import examples
 from tests.support.soundness import check_files, listing
 
 pytestmark = pytest.mark.slow
@@ -52,3 +53,8 @@ def test_the_life_of_a_large_object(world, server, swift, run, work, kind):
     run("swift", "download", "c", NAME, "--output=shared", **in_sip)
     assert (work / "shared").read_bytes() == CONTENT
     check_files(server)
+
+
+def test_the_examples_in_the_page_on_objects_work(run):
+    run("bash", "-ec", "set -o pipefail\n" + "".join(examples("docs/objects.md", "sh")))
+    assert "disk.img" in run("swift", "list", "evidence")

@@ -91,8 +91,8 @@ def _object_entry(entry: Entry | str, owners: dict[str, str]) -> Json:
     }
     if owners:
         shown["owner"] = owners[entry.owner_id]
-    if tlp := entry.tlp:
-        shown["tlp"] = tlp
+    if labels := entry.stacked:
+        shown["tlp"] = labels[-1].tlp
     if entry.segments_etag:
         shown["slo_etag"] = f'"{entry.segments_etag}"'
     return shown

@@ -54,6 +54,15 @@ def head(tx: Tx, chain_id: str) -> tuple[int, str] | None:
     return found
 
 
+def tail(tx: Tx, chain_id: str) -> tuple[int, int, str | None]:
+    """The last position of all, and a chain's length and last hash, in one statement."""
+    query = """SELECT coalesce(last, 0), coalesce(sequence, 0), hash
+        FROM (SELECT max(position) AS last FROM events) AS everything
+        LEFT JOIN events ON position = (SELECT max(position) FROM events WHERE chain_id = ?)"""
+    found: tuple[int, int, str | None] = tx.execute(query, (chain_id,)).fetchone()
+    return found
+
+
 def page(tx: Tx, chain_ids: Sequence[str], after: int, limit: int) -> list[Event]:
     """The first so many of each chain are merged, so a page costs the same anywhere in a trail."""
     query = (

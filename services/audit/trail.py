@@ -59,10 +59,10 @@ def append(tx: Tx, keys: Keys, now: float, entry: Entry) -> None:
         with suppress(KeyDestroyedError):
             sealed = keys.seal(chain_id, salted, event_id)
             names_hash = hashlib.sha256(salted).hexdigest()
-    length, previous = events.head(tx, chain_id) or (0, _BEFORE_THE_FIRST)
+    position, length, previous = events.tail(tx, chain_id)
     item_id, parent_id = (cast(str | None, entry.details.get(k)) for k in ("item_id", "parent_id"))
     event = Event(
-        position=events.last_position(tx) + 1,
+        position=position + 1,
         id=event_id,
         time=now,
         sid_id=entry.subject.sid,
@@ -78,7 +78,8 @@ def append(tx: Tx, keys: Keys, now: float, entry: Entry) -> None:
         names_hash=names_hash,
         hash="",
     )
-    EVENTS.insert(tx, replace(event, hash=signing.digest(chained(event) | {"previous": previous})))
+    digest = signing.digest(chained(event) | {"previous": previous or _BEFORE_THE_FIRST})
+    EVENTS.insert(tx, replace(event, hash=digest))
 
 
 def chained(event: Event) -> Document:

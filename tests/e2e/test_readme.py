@@ -1,7 +1,10 @@
+import pytest
+
 from tests.support.manual import Shell, examples
 from tests.support.servers import ProcessServer
 
 
+@pytest.mark.slow
 def test_the_walk_through_with_the_real_clients(tmp_path):
     *before_the_restart, after = examples("README.md", "sh")
     assert len(before_the_restart) == 4

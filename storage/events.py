@@ -29,11 +29,18 @@ class Receipt(Row, frozen=True):
     project_id: str
     sid_id: str
     admin_ids: list[str]
-    document: dict[str, Any]
+    document: dict[str, Any]  # but for its list of hashes
+
+
+class ReceiptPage(Row, frozen=True):
+    receipt_id: str  # its project's
+    number: int
+    hashes: list[str]
 
 
 EVENTS = Table("events", Event, order="position")
 RECEIPTS = Table("receipts", Receipt, ("project_id",))
+RECEIPT_PAGES = Table("receipt_pages", ReceiptPage, ("receipt_id", "number"))
 
 
 def last_position(tx: Tx) -> int:
@@ -47,6 +54,15 @@ def head(tx: Tx, chain_id: str) -> tuple[int, str] | None:
     return found
 
 
+def tail(tx: Tx, chain_id: str) -> tuple[int, int, str | None]:
+    """The last position of all, and a chain's length and last hash, in one statement."""
+    query = """SELECT coalesce(last, 0), coalesce(sequence, 0), hash
+        FROM (SELECT max(position) AS last FROM events) AS everything
+        LEFT JOIN events ON position = (SELECT max(position) FROM events WHERE chain_id = ?)"""
+    found: tuple[int, int, str | None] = tx.execute(query, (chain_id,)).fetchone()
+    return found
+
+
 def page(tx: Tx, chain_ids: Sequence[str], after: int, limit: int) -> list[Event]:
     """The first so many of each chain are merged, so a page costs the same anywhere in a trail."""
     query = (
@@ -54,3 +70,11 @@ def page(tx: Tx, chain_ids: Sequence[str], after: int, limit: int) -> list[Event
     )
     first = sorted(p for id in chain_ids for p in tx.column(query, id, after, limit))[:limit]
     return EVENTS.where(tx, f"position IN ({marks(first)}) ORDER BY position", *first)
+
+
+def page_before(tx: Tx, chain_ids: Sequence[str], before: int, limit: int) -> list[Event]:
+    """The same from the other end."""
+    query = """SELECT position FROM events WHERE chain_id = ? AND position < ?
+        ORDER BY position DESC LIMIT ?"""
+    last = sorted(p for id in chain_ids for p in tx.column(query, id, before, limit))[-limit:]
+    return EVENTS.where(tx, f"position IN ({marks(last)}) ORDER BY position DESC", *last)

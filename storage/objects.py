@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 from storage.blobs import Blob
 from storage.database import Tx
@@ -70,11 +70,15 @@ class Entry(Row, frozen=True, gc=False):
     owner_id: str
     modified_at: float
     content_type: str
-    labels: list[Label]
+    labels: str  # as stored: few objects have any
     segments_etag: str | None
     blob_size: int
     blob_md5: str
     blob_sha256: str
+
+    @property
+    def stacked(self) -> list[Label]:
+        return [] if self.labels == "[]" else json.decode(self.labels, type=list[Label])
 
 
 class Segment(Row, frozen=True, array_like=True):
@@ -113,8 +117,10 @@ def change_objects(
     tx: Tx, container: Container, *, remove: Sequence[Object] = (), add: Sequence[Object] = ()
 ) -> None:
     """The one way in which objects come and go, so that the container's totals stay right."""
+    if remove:
+        keys = [(container.id, old.name) for old in remove]
+        tx.execute_many("DELETE FROM objects WHERE container_id = ? AND name = ?", keys)
     for old in remove:
-        OBJECTS.delete(tx, container_id=container.id, name=old.name)
         if old.segments_etag:
             MANIFESTS.delete(tx, object_id=old.id)
     OBJECTS.insert_all(tx, add)
@@ -225,4 +231,5 @@ def _past(prefix: str) -> str:
 
 def hashes(tx: Tx, project_id: str) -> list[str]:
     own = "SELECT id FROM containers WHERE project_id = ?"
-    return tx.column(f"SELECT blob_sha256 FROM objects WHERE container_id IN ({own})", project_id)
+    query = f"SELECT blob_sha256 FROM objects WHERE container_id IN ({own}) ORDER BY 1"
+    return tx.column(query, project_id)

@@ -61,6 +61,7 @@ app = _root.typer
 serve.declare(app)
 _root.command("whoami")(identity.whoami)
 _root.command("password")(identity.change_password)
+_root.command("aws-profile")(identity.aws_profile)
 _root.command("console")(forensics.console)
 _root.command("why")(control.why)
 _root.command("audit")(audit.audit)

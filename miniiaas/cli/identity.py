@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from miniiaas.cli.commands import Description, Group, Name, NewName, Project, User, Yes
+from miniiaas.cli.commands import Description, Group, InProject, Name, NewName, Project, User, Yes
 
 if TYPE_CHECKING:
     from miniiaas.cli.run import Run
@@ -32,6 +32,16 @@ Limit = Annotated[int | None, Option(help="-1 is no limit.")]
 def whoami(run: "Run") -> None:
     """Show who you are, and your roles in the configured scope."""
     run.show(run.cloud.whoami())
+
+
+def aws_profile(
+    run: "Run",
+    project: InProject = None,
+    name: Annotated[str, Option(help="What the profile is called.")] = "default",
+) -> None:
+    """Print a profile for boto3 and the aws CLI. It holds your access key for the project."""
+    profile = run.cloud.aws_profile(project=project)
+    run.verbatim(profile, profile.section(name))
 
 
 def change_password(run: "Run") -> None:

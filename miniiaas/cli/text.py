@@ -8,7 +8,7 @@ from msgspec import Struct, structs
 from rich.cells import cell_len
 
 from miniiaas.printable import printable as printable
-from miniiaas.sdk import Event, Label, Seat
+from miniiaas.sdk import AwsAccount, Event, Label, Seat
 
 
 def cell(value: object) -> str:
@@ -22,6 +22,8 @@ def cell(value: object) -> str:
         case Seat():
             state = "invited" if not value.accepted else "vacant" if value.vacant else value.holder
             return printable(f"{value.organization} ({state})")
+        case AwsAccount():
+            return printable(value.number)
         case Label():
             readers = f" for {' '.join(value.readers)}" if value.readers else ""
             return printable(f"{value.tlp} by {value.originator}{readers}")

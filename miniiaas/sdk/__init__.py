@@ -1,5 +1,6 @@
 """The Python client of a miniiaas cloud. What is named here is public, and nothing else is."""
 
+from miniiaas.sdk.aws import AwsProfile
 from miniiaas.sdk.blocking import Client, Console
 from miniiaas.sdk.client import AsyncClient
 from miniiaas.sdk.config import Config
@@ -26,6 +27,7 @@ from miniiaas.sdk.errors import (
 from miniiaas.sdk.records import (
     Addition,
     Answer,
+    AwsAccount,
     Container,
     Copy,
     CopyItem,
@@ -74,6 +76,8 @@ __all__ = [
     "ApprovalNeededError",
     "AsyncClient",
     "AsyncConsole",
+    "AwsAccount",
+    "AwsProfile",
     "Client",
     "CloudError",
     "Config",

@@ -306,6 +306,7 @@ class Client(Twin):
 
     whoami = blocking(AsyncClient.whoami)
     why = blocking(AsyncClient.why)
+    aws_profile = blocking(AsyncClient.aws_profile)
     signing_key = blocking(AsyncClient.signing_key)
 
     def close(self) -> None:

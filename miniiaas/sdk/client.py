@@ -4,6 +4,7 @@ from typing import Self
 
 from miniiaas.sdk import (
     audit,
+    aws,
     captures,
     compute,
     control,
@@ -90,6 +91,10 @@ class AsyncClient:
             role=role,
             to_project=to_project,
         )
+
+    async def aws_profile(self, *, project: str | None = None) -> aws.AwsProfile:
+        """With the caller's access key for that project, which is made if there is none."""
+        return await aws.profile(self._session, self.config, project)
 
     async def signing_key(self) -> bytes:
         """The public key, as PEM, with which `verify` checks what this cloud signs."""

@@ -120,6 +120,13 @@ class Seat(Struct, frozen=True, kw_only=True):
     vacant: bool
 
 
+class AwsAccount(Struct, frozen=True, kw_only=True):
+    """A sid project, to AWS's clients."""
+
+    number: str
+    roles: dict[str, str]  # their ARNs, by name
+
+
 class Sid(Struct, frozen=True, kw_only=True):
     id: str
     name: str
@@ -131,6 +138,9 @@ class Sid(Struct, frozen=True, kw_only=True):
     seats: list[Seat]
     core_project_id: str | None
     open_project_id: str | None
+    core_account: AwsAccount | None
+    open_account: AwsAccount | None
+    member_accounts: dict[str, str]  # each organization's number
     charter: dict[str, Any]
 
 
@@ -143,6 +153,7 @@ class Sip(Struct, frozen=True, kw_only=True):
     organizations: list[str]
     expires_at: datetime | None
     held: bool
+    account: AwsAccount
 
     @property
     def full_name(self) -> str:

@@ -1,4 +1,4 @@
-"""The roles of a sid project's account: assuming one, and editing its trust, which is the roster."""
+"""The roles of a sid project's account: assuming one, and editing its trust, the roster."""
 
 from dataclasses import dataclass
 

@@ -65,7 +65,8 @@ def _state(server: Server) -> Tree:
 def _tag_set(tags: Mapping[str, str], labels: list[Label]) -> Tree:
     """The tag TLP is the label, and nothing else can pose as it."""
     shown = {key: value for key, value in tags.items() if key.upper() != "TLP"}
-    shown |= {"TLP": label.tlp.removeprefix("TLP:") for label in labels[-1:]}
+    if labels:
+        shown["TLP"] = labels[-1].tlp.removeprefix("TLP:")
     return {"item": [{"key": key, "value": value} for key, value in shown.items()]}
 
 

@@ -1,4 +1,4 @@
-"""A request's body, plain or `aws-chunked`. One that fails a check raises before its stream ends."""
+"""A request's body, plain or `aws-chunked`. A failed check raises before its stream ends."""
 
 import asyncio
 import base64

@@ -248,7 +248,7 @@ def _bring_all(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, S
     """All or none, but for those that are there or on their way. Returns each before and after."""
     changes = []
     for server_id in dict.fromkeys(server_ids):
-        server, target = unlocked(op, server_id), lifecycle.TRANSITIONS[task].target
+        server, target = find_unlocked(op, server_id), lifecycle.TRANSITIONS[task].target
         if server.task != task and (server.task or server.status != target):
             begin(op, server, task)
             if task == "delete":

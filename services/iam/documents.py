@@ -38,7 +38,7 @@ def _only(value: object, called: str, *elements: str) -> dict[str, Any]:
 
 def _strings(holder: dict[str, Any], element: str) -> list[str]:
     value = holder.get(element)
-    found = value if isinstance(value, list) else [value]
+    found: list[Any] = value if isinstance(value, list) else [value]
     if not all(isinstance(one, str) and one.isprintable() for one in found):
         raise malformed(f"{element} must be a printable string, or a list of them.")
     return found

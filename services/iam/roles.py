@@ -87,7 +87,7 @@ def set_trust(op: Op, name: str, source: str) -> None:
         else:
             op.action = "member.remove"
             people.leave(op, project.id, id, present[id])
-        op.record(op.subject, op.action, **op.details)
+        op.record(op.subject, op.action, op.names, **op.details)
     op.about(None)
 
 

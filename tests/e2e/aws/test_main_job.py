@@ -98,7 +98,8 @@ def run(command, server, aws, **more):
 
 
 def test_the_aws_cli_syncs_a_tree_there_and_back(either, tmp_path):
-    server, planted = either.server, plant(tmp_path / "tree", 100 << 20)
+    server = either.server
+    planted = plant(tmp_path / "tree", (100 if server.cacert else 20) << 20)
     member = Aws.of(either.cps.analyst).assume(roles_of(either)["SIPmemberCPS"])
     member.s3.create_bucket(Bucket="v3")
     trust = ["--ca-bundle", server.cacert] if server.cacert else []

@@ -23,6 +23,7 @@ PREFIXES = {"core": "CP", "open": "OP", "sip": "SIP"}
 STORAGE = (r.CreateContainer, r.DeleteContainer, r.CreateObject, r.Download, r.DeleteObject)
 ROSTER = (a.AddUser, a.AddExpert, a.RemoveUser, a.RemoveExpert)
 KINDS = (*STORAGE, *ROSTER, r.CreateServer, r.DeleteServer)
+TWINS = {a.AddExpert: a.AddUser, a.RemoveExpert: a.RemoveUser}  # one request, and one rule
 
 
 class Face:
@@ -128,7 +129,8 @@ def step(face, move, dice, seen):
     else:
         assert face.allows(move), move
     expressed = face.expresses(move)
-    seen[type(move), not refusals] += expressed
+    kind = TWINS.get(type(move), type(move)) if refusals else type(move)
+    seen[kind, not refusals] += expressed
     if not refusals:
         move.apply(cloud)
         face.check_lost_sessions()
@@ -140,7 +142,7 @@ def step(face, move, dice, seen):
 
 def test_this_face_decides_as_the_model_does(tmp_path, monkeypatch):
     template, seen = Template(tmp_path / "template"), Counter()
-    wanted = {(kind, allowed) for kind in KINDS for allowed in (True, False)}
+    wanted = {(kind, True) for kind in KINDS} | {(TWINS.get(kind, kind), False) for kind in KINDS}
     for seed, opening in enumerate(OPENINGS * 5):
         with template.copy(tmp_path / "real") as real:
             clock = real.server.cloud.clock

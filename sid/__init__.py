@@ -12,6 +12,7 @@ operations       the role-to-permission table, ownership and custody
 visitors         ACLs and temporary URLs, outside sids
 images           sharing an image outside sids, and deactivating one
 access_rules     what narrows an application credential to certain requests
+principals       what a credential reaches when it signs in to a directory
 copies           where a copy may go
 explanations     why something is allowed, in words
 """

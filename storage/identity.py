@@ -99,6 +99,7 @@ class Credential(Row, frozen=True):
     role_ids: list[str] = field(default_factory=list)
     expires_at: float | None = None
     access_rules: list[tuple[str, str, str]] = field(default_factory=list)  # service, method, path
+    whole: bool = False  # made with no roles or rules named, and no new password has come since
 
 
 class Token(Row, frozen=True):

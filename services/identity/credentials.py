@@ -9,6 +9,8 @@ import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from services import limits
 from services.audit import signing
 from services.audit.trail import subject_of
@@ -67,6 +69,7 @@ def _create_application(
         [role.id for role in roles],
         limits.future(new.expires_at, op.now),
         _checked(new.access_rules),
+        whole=not (new.roles or new.access_rules),
     )
     if CREDENTIALS.first(op.tx, user_id=op.actor, kind=APPLICATION, name=row.name):
         raise name_taken("application credential")
@@ -194,6 +197,8 @@ def end_in_sids(work: Work, user_id: str) -> None:
     for row in CREDENTIALS.find(work.tx, user_id=user_id):
         if PROJECTS.one(work.tx, row.project_id).kind in SID_KINDS:
             end(work, [row])
+        elif row.whole:
+            CREDENTIALS.put(work.tx, replace(row, whole=False))
 
 
 async def signer(cloud: Cloud, access: str) -> tuple[str, Session]:

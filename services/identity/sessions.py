@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from services.audit.trail import Entry, subject_of
 from services.errors import UnauthenticatedError
-from services.identity import facts
+from services.identity import facts, principals
 from sid.facts import Caller, Scope, System
 from sid.facts import Project as Place
 from storage.database import Database, Tx
@@ -115,7 +115,9 @@ def resolve(tx: Tx, token: Token, action: str) -> Session:
     elif token.scope_kind == "domain" and (domain := DOMAINS.get(tx, token.scope_id)):
         scope = facts.domain(tx, domain.id)
     usable = all(row.enabled for row in (domain, project) if row)
-    if credential and isinstance(scope, Place):
+    if credential and token.methods == principals.METHODS:
+        caller, roles = principals.acting(tx, token, credential, person, scope if usable else None)
+    elif credential and isinstance(scope, Place):
         roles = facts.credential_roles(tx, credential, person, scope) if usable else []
         caller = Caller.delegate(person, scope, frozenset(role.name for role in roles))
     else:
@@ -134,7 +136,8 @@ def _credential(tx: Tx, token: Token) -> Credential | None:
         return None
     if (credential := CREDENTIALS.get(tx, token.credential_id)) is None:
         raise bad_token()
-    if (token.scope_kind, token.scope_id) != ("project", credential.project_id):
+    own = (token.scope_kind, token.scope_id) == ("project", credential.project_id)
+    if not own and token.methods != principals.METHODS:
         raise UnauthenticatedError("delegated", "A credential works only in its own project.")
     return credential
 

@@ -1,5 +1,5 @@
 """All that the one port speaks. The first face also answers for paths that belong to none."""
 
-from miniiaas.api import openstack
+from miniiaas.api import azure, openstack
 
-FACES = (*openstack.FACES,)
+FACES = (*openstack.FACES, *azure.FACES)

@@ -1,0 +1,139 @@
+"""Containers, and the listings of an account and of a container."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from aiohttp import web
+
+from miniiaas.api.azure.storage import blobs, markup, wire
+from miniiaas.api.azure.storage.markup import element, fields
+from miniiaas.api.azure.storage.wire import ACCOUNT, CONTAINER, META, Operations
+from miniiaas.api.call import Call, empty
+from miniiaas.api.downloads import http_date
+from services import exclusive, labelling
+from services.errors import invalid, unsupported
+from services.objects import containers
+from services.operation import Context
+from storage.objects import Container, Entry, Window
+
+Listed = TypeVar("Listed", Container, Entry)
+
+operations = Operations()
+
+PAGE = 5000
+
+_PAGING = ("prefix", "marker", "maxresults", "include")
+_NOTHING = Window(0)
+_INVALID = "x-ms-invalid-name"  # stands for metadata whose name is no XML tag
+
+
+def _identifying(container: Container) -> dict[str, str]:
+    return {"Etag": f'"{container.id}"', "Last-Modified": http_date(container.created_at)}
+
+
+@operations.add("PUT", CONTAINER, "container.create", headers=(META,))
+async def create(call: Call, context: Context, project_id: str, container: str) -> web.Response:
+    changes = containers.Changes(wire.metadata(call))
+    made = await exclusive.create_container(context, project_id, container, changes)
+    return empty(201, _identifying(made))
+
+
+@operations.add("GET HEAD", CONTAINER, "container.show")
+async def show(call: Call, context: Context, project_id: str, container: str) -> web.Response:
+    view = await containers.show(context, project_id, container, _NOTHING)
+    found = view.container
+    headers = _identifying(found) | wire.metadata_headers(found.metadata) | blobs.UNLEASED
+    if owner := view.owners.get(found.owner_id):
+        headers["X-Container-Owner"] = owner
+    return empty(200, headers)
+
+
+@operations.add("DELETE", CONTAINER, "container.delete")
+async def delete(call: Call, context: Context, project_id: str, container: str) -> web.Response:
+    await containers.delete(context, project_id, container)
+    return empty(202)
+
+
+def _window(call: Call, *includable: str) -> Window:
+    """One more than a page, to learn whether another follows."""
+    for extra in filter(None, call.query.get("include", "").lower().split(",")):
+        if extra not in includable:
+            raise unsupported(f"`include={extra[:64]}` in this listing")
+    if (most := call.number("maxresults")) == 0:
+        raise invalid("`maxresults` must be 1 or more.")
+    prefix, delimiter = call.query.get("prefix", ""), call.query.get("delimiter", "")
+    if not markup.can_carry(prefix + delimiter):  # clients ask for the next page with our echo
+        raise invalid("`prefix` and `delimiter` must not contain control characters.")
+    try:
+        after = bytes.fromhex(call.query.get("marker", "")).decode()
+    except ValueError:
+        raise invalid("`marker` must be the NextMarker of an earlier page.") from None
+    return Window(min(most or PAGE, PAGE) + 1, prefix, delimiter, after)
+
+
+def _page(
+    call: Call,
+    window: Window,
+    tag: str,
+    found: Sequence[Listed | str],
+    describe: Callable[[Listed], str],
+    **attributes: str,
+) -> web.Response:
+    shown, following = found[: window.limit - 1], ""
+    if len(found) == window.limit:
+        last = shown[-1]
+        following = (last if isinstance(last, str) else last.name).encode().hex()
+    asked = {
+        name: call.query.get(name.lower()) or None
+        for name in ("Prefix", "Marker", "MaxResults", "Delimiter")
+    }
+    entries = [
+        element("BlobPrefix", markup.name(one)) if isinstance(one, str) else describe(one)
+        for one in shown
+    ]
+    parts = fields(asked), element(tag, *entries), fields({"NextMarker": following})
+    endpoint = f"{call.base_url}/{call.path.split('/')[1]}/"
+    return markup.respond(
+        element("EnumerationResults", *parts, ServiceEndpoint=endpoint, **attributes)
+    )
+
+
+@operations.add("GET", ACCOUNT, "account.show", comp="list", query=_PAGING)
+async def list_containers(call: Call, context: Context, project_id: str) -> web.Response:
+    def describe(one: Container) -> str:
+        parts = [fields({"Name": one.name}), element("Properties", fields(_identifying(one)))]
+        if call.query.get("include"):
+            entries = [
+                fields({name: value} if wire.IDENTIFIER.fullmatch(name) else {_INVALID: name})
+                for name, value in one.metadata.items()
+            ]
+            parts.append(element("Metadata", *entries))
+        return element("Container", *parts)
+
+    window = _window(call, "metadata")
+    view = await containers.show_account(context, project_id, window)
+    return _page(call, window, "Containers", view.listing, describe)
+
+
+@operations.add("GET", CONTAINER, "container.show", comp="list", query=(*_PAGING, "delimiter"))
+async def list_blobs(call: Call, context: Context, project_id: str, container: str) -> web.Response:
+    def describe(one: Entry) -> str:
+        properties = {
+            "Creation-Time": (modified := http_date(one.modified_at)),
+            "Last-Modified": modified,
+            "Etag": f'"{one.segments_etag or one.blob_md5}"',
+            "Content-Length": one.blob_size,
+            "Content-Type": one.content_type,
+            "Content-MD5": None if one.segments_etag else blobs.in_base64(one.blob_md5),
+            "BlobType": "BlockBlob",
+            "LeaseStatus": "unlocked",
+            "LeaseState": "available",
+            "ServerEncrypted": "true",
+            "Owner": view.owners.get(one.owner_id),
+            "Tlp": labelling.strictest(one.labels),
+        }
+        return element("Blob", markup.name(one.name), element("Properties", fields(properties)))
+
+    window = _window(call)
+    view = await containers.show(context, project_id, container, window)
+    return _page(call, window, "Blobs", view.listing, describe, ContainerName=container)

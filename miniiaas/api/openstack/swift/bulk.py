@@ -26,15 +26,29 @@ from services.errors import (
 )
 from services.objects import containers, objects
 from services.objects.objects import Address, Description, Expected
+from storage.errors import is_disk_full
 
-DELETE_BODY = limits.BULK_DELETES * 3 * (limits.CONTAINER_NAME_BYTES + limits.OBJECT_NAME_BYTES + 2)
+LINE_BYTES = 3 * (limits.CONTAINER_NAME_BYTES + limits.OBJECT_NAME_BYTES + 2)  # all of it escaped
+DELETE_BODY = limits.BULK_DELETES * LINE_BYTES
 FAILURES = 1000  # after which an archive is given up
 
+_FULL = 507
 _AT_ONCE = 100  # deletions that share a commit
 
 
 def _line(status: int) -> str:
     return f"{status} {HTTPStatus(status).phrase}"
+
+
+def _reportable(error: Exception) -> bool:
+    """A full disk too: its usual answer says that nothing was changed."""
+    return isinstance(error, CloudError) or is_disk_full(error)
+
+
+def _outcome(error: Exception) -> tuple[int, str]:
+    if isinstance(error, CloudError):
+        return status_of(error), error.message
+    return _FULL, "The cloud's disk is full."
 
 
 @dataclass(slots=True)
@@ -44,9 +58,10 @@ class Report:
     message: str = ""
     errors: list[tuple[str, str]] = field(default_factory=list)
 
-    def fail(self, path: str, error: CloudError) -> None:
-        self.errors.append((quote(path, errors="surrogateescape"), _line(status_of(error))))
-        self.status, self.message = 400, self.message or error.message
+    def fail(self, path: str, error: Exception) -> None:
+        status, message = _outcome(error)
+        self.errors.append((quote(path, errors="surrogateescape"), _line(status)))
+        self.status, self.message = status if status == _FULL else 400, self.message or message
 
     def render(self, call: Call) -> web.Response:
         fields = self.counts | {
@@ -74,8 +89,7 @@ def deletions(deleted: int = 0) -> Report:
     return Report({"Number Deleted": deleted, "Number Not Found": 0})
 
 
-async def delete(call: Call, project_id: str) -> web.Response:
-    await containers.admit(call.context, project_id)
+async def _lines(call: Call) -> list[bytes]:
     body = b"".join([piece async for piece in call.pieces()]).removeprefix(b"\xef\xbb\xbf")
     if max(body.count(b"\n"), body.count(b"\r")) > 2 * limits.BULK_DELETES:
         raise _too_many()
@@ -84,6 +98,14 @@ async def delete(call: Call, project_id: str) -> web.Response:
         raise _too_many()
     if not lines:
         raise invalid("The body must list what to delete, one container or object on each line.")
+    if max(map(len, lines)) > LINE_BYTES:
+        raise invalid(f"A line may have at most {LINE_BYTES} bytes.")
+    return lines
+
+
+async def delete(call: Call, project_id: str) -> web.Response:
+    await containers.admit(call.context, project_id)
+    lines = await _lines(call)
     report = deletions()
 
     async def remove(line: bytes) -> None:
@@ -100,7 +122,9 @@ async def delete(call: Call, project_id: str) -> web.Response:
             report.counts["Number Deleted"] += 1
         except NotFoundError:
             report.counts["Number Not Found"] += 1
-        except CloudError as error:
+        except Exception as error:
+            if not _reportable(error):
+                raise
             report.fail(path, error)
 
     for start in range(0, len(lines), _AT_ONCE):  # they reach the writer in order
@@ -154,8 +178,8 @@ async def extract(call: Call, project_id: str, base: str) -> web.Response:
                     raise
         if not (report.errors or report.counts["Number Files Created"]):
             raise invalid("The archive holds no files.")
-    except UnauthenticatedError:
-        raise
-    except CloudError as error:
-        report.status, report.message = status_of(error), error.message
+    except Exception as error:
+        if isinstance(error, UnauthenticatedError) or not _reportable(error):
+            raise
+        report.status, report.message = _outcome(error)
     return report.render(call)

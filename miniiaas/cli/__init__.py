@@ -2,6 +2,7 @@
 
 from miniiaas.cli import (
     audit,
+    azure,
     compute,
     control,
     copies,
@@ -61,6 +62,7 @@ app = _root.typer
 serve.declare(app)
 _root.command("whoami")(identity.whoami)
 _root.command("password")(identity.change_password)
+_root.command("azure")(azure.settings)
 _root.command("console")(forensics.console)
 _root.command("why")(control.why)
 _root.command("audit")(audit.audit)

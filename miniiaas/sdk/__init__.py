@@ -1,5 +1,6 @@
 """The Python client of a miniiaas cloud. What is named here is public, and nothing else is."""
 
+from miniiaas.sdk.azure import AzureSettings
 from miniiaas.sdk.blocking import Client, Console
 from miniiaas.sdk.client import AsyncClient
 from miniiaas.sdk.config import Config
@@ -74,6 +75,7 @@ __all__ = [
     "ApprovalNeededError",
     "AsyncClient",
     "AsyncConsole",
+    "AzureSettings",
     "Client",
     "CloudError",
     "Config",

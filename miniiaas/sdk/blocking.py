@@ -307,6 +307,7 @@ class Client(Twin):
     whoami = blocking(AsyncClient.whoami)
     why = blocking(AsyncClient.why)
     signing_key = blocking(AsyncClient.signing_key)
+    azure_settings = blocking(AsyncClient.azure_settings)
 
     def close(self) -> None:
         self._bridge.close()

@@ -4,6 +4,7 @@ from typing import Self
 
 from miniiaas.sdk import (
     audit,
+    azure,
     captures,
     compute,
     control,
@@ -94,6 +95,16 @@ class AsyncClient:
     async def signing_key(self) -> bytes:
         """The public key, as PEM, with which `verify` checks what this cloud signs."""
         return await audit.signing_key(self._session)
+
+    async def azure_settings(
+        self,
+        sid: str | None = None,
+        *,
+        new_credential: str | None = None,
+        project: str | None = None,
+    ) -> azure.AzureSettings:
+        """For a sid, or the caller's organization. `new_credential` is made on `project`."""
+        return await azure.settings(self._session, self.config, sid, new_credential, project)
 
     async def close(self) -> None:
         await self._session.wire.close()

@@ -47,15 +47,18 @@ async def within(context: Context, *targets: Target) -> Context:
     return context
 
 
-def resolved(tx: Tx, parent: Token, target: Target) -> Session | None:
-    """What the child token would mean, stored or not. None if its user has no role there."""
+def resolved(tx: Tx, parent: Token, target: Target, *, keyed: bool = True) -> Session | None:
+    """What the child token would mean, stored or not. None if its user has no role there.
+
+    One that is not `keyed` is never stored, and serves one request.
+    """
     token = replace(
         parent,
-        digest=_key(parent, target),
+        digest=_key(parent, target) if keyed else sessions.UNSTORED,
         parent_digest=parent.digest,
         scope_kind=target.kind,
         scope_id=target.id,
-        methods=["token", "password"],
+        methods=["token", *parent.methods],
     )
     try:
         return sessions.resolve(tx, token, "token.issue")

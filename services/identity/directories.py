@@ -4,7 +4,6 @@ The token is stored under a key that is no bare hash, so no other face can find 
 """
 
 import dataclasses
-import secrets
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +11,7 @@ from msgspec.structs import replace
 
 from services.cloud import Cloud
 from services.errors import UnauthenticatedError, missing
-from services.identity import facts, lookup, principals, sessions
+from services.identity import facts, lookup, principals, scopes, sessions
 from services.identity.sessions import Session
 from services.identity.tokens import Issued
 from services.operation import Context, Op, reads, transact
@@ -20,6 +19,7 @@ from sid import identity
 from sid.decision import ALLOW, hide
 from sid.facts import Kind
 from sid.principals import sign_in as may_sign_in
+from storage import randomness
 from storage.database import Tx
 from storage.directories import project_by_prefix
 from storage.identity import APPLICATION, CREDENTIALS, DOMAINS, PROJECTS, TOKENS, Domain, Project
@@ -63,12 +63,12 @@ async def sign_in(
         if not (checked and CREDENTIALS.get(tx, checked.id)):
             raise wrong
         row = DOMAINS.get(tx, directory) or DOMAINS.first(tx, name=directory)
-        issued = secrets.token_hex(32)
+        issued = randomness.digits(32)
         token = replace(
             sessions.token_of(checked, _key(issued), cloud.clock(), cloud.token_seconds),
             scope_kind=None,
             scope_id=row.id if row else None,
-            methods=principals.METHODS,
+            methods=[principals.METHOD],
         )
         session = sessions.resolve(tx, token, "token.issue")
         TOKENS.insert(tx, token)
@@ -88,14 +88,7 @@ async def signed_in(cloud: Cloud, secret: str) -> Context:
 
 def _child(op: Op, kind: str, id: str) -> Session | None:
     """None if the caller has no role there."""
-    parent = op.session.token
-    token = replace(
-        parent, digest=sessions.UNSTORED, parent_digest=parent.digest, scope_kind=kind, scope_id=id
-    )
-    try:
-        return sessions.resolve(op.tx, token, op.action)
-    except UnauthenticatedError:
-        return None
+    return scopes.resolved(op.tx, op.session.token, scopes.Target(kind, id), keyed=False)
 
 
 def _above(op: Op) -> Session | None:

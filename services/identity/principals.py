@@ -13,7 +13,7 @@ from storage.database import Tx
 from storage.identity import DOMAINS, PROJECTS, TOKENS, Credential, Role, Token
 from storage.sids import MEMBERS
 
-METHODS = ["client_credentials"]  # of such a token and its children, and of no other
+METHOD = "client_credentials"  # of such a token and its children, and of no other
 
 
 def fact_of(tx: Tx, row: Credential, owner: Person) -> principals.Credential:

@@ -115,7 +115,7 @@ def resolve(tx: Tx, token: Token, action: str) -> Session:
     elif token.scope_kind == "domain" and (domain := DOMAINS.get(tx, token.scope_id)):
         scope = facts.domain(tx, domain.id)
     usable = all(row.enabled for row in (domain, project) if row)
-    if credential and token.methods == principals.METHODS:
+    if credential and principals.METHOD in token.methods:
         caller, roles = principals.acting(tx, token, credential, person, scope if usable else None)
     elif credential and isinstance(scope, Place):
         roles = facts.credential_roles(tx, credential, person, scope) if usable else []
@@ -137,7 +137,7 @@ def _credential(tx: Tx, token: Token) -> Credential | None:
     if (credential := CREDENTIALS.get(tx, token.credential_id)) is None:
         raise bad_token()
     own = (token.scope_kind, token.scope_id) == ("project", credential.project_id)
-    if not own and token.methods != principals.METHODS:
+    if not own and principals.METHOD not in token.methods:
         raise UnauthenticatedError("delegated", "A credential works only in its own project.")
     return credential
 

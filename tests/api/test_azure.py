@@ -2,11 +2,14 @@
 
 import base64
 import hashlib
-from urllib.parse import quote
+import random
+import re
+from urllib.parse import quote, unquote
 
 import pytest
 
-from tests.support.azure import ASSIGNMENTS, MACHINES, guid, machine, principal
+from miniiaas.api.azure import arm, signin, storage
+from tests.support.azure import ASSIGNMENTS, MACHINES, STORAGE, guid, machine, principal
 from tests.support.servers import blobs, eventually
 from tests.support.world import in_seconds
 
@@ -183,3 +186,33 @@ def test_staged_blocks_come_to_nothing_after_the_end_of_their(world, server, blo
     blocks.commit("AAAA").expect(404 if ending == "container" else 401)
     if ending != "member":
         eventually(lambda: not blobs(server))
+
+
+def test_odd_text_anywhere_is_answered_without_an_internal_error(world, seat):
+    dice, account = random.Random(1), world.sip[:24]
+    odd = ["%00", "%ff", "%0a", "%2f", "..", "%27", "%ef%bf%bf", "%c4%b0", "%20", "-1", "9" * 300]
+    seat.storage("PUT", world.sip, "c?restype=container").expect(201)
+    seat.put_blob(world.sip, "c/o").expect(201)
+    known = {"subscription": world.sid["id"], "group": "incident-7"}
+    known |= {"account": account, "container": "c", "name*": "o"}
+
+    def filled(path):
+        def part(found):
+            usual = known.get(found[1])
+            return usual if usual and dice.random() < 0.85 else dice.choice(odd)
+
+        return re.sub(r"{(.*?)}", part, path)
+
+    answers = [
+        seat.request(route.method, filled(route.path), {})
+        for route in [*arm.FACE.routes, *signin.FACE.routes] * 2
+    ]
+    for one in storage.OPERATIONS * 8:
+        kind = "container" if one.route.path.endswith("{container}") else ""
+        names = dice.sample(one.query, min(1, len(one.query)))
+        query = "".join(f"&{name}={dice.choice(odd)}" for name in names)
+        headers = {name: unquote(dice.choice(odd[3:]), "latin-1") for name in one.headers}
+        headers = dict(dice.sample(sorted(headers.items()), min(1, len(headers)))) | STORAGE
+        target = f"{filled(one.route.path)}?restype={kind}&comp={one.comp}{query}"
+        answers.append(seat.request(one.route.method, target, headers=headers))
+    assert {answer.status // 100 for answer in answers} == {2, 4}

@@ -31,6 +31,8 @@ def test_a_token_is_for_one_directory_and_for_no_other_face(world, server):
         Client(server, secret).get("/v3/auth/projects").expect(401)
         identity = {"methods": ["token"], "token": {"id": secret}}
         world.anonymous.post("/v3/auth/tokens", {"auth": {"identity": identity}}).expect(401)
+    for secret, status in ((inside.secret, 303), (cps.admin.unscoped().token, 200)):
+        world.anonymous.get("/dashboard", headers={"Cookie": f"miniiaas={secret}"}).expect(status)
     Bearer(server, cps.admin.home.token).get("/tenants").expect(401)
 
     proof = {"id": made["id"], "secret": made["secret"]}
@@ -178,3 +180,18 @@ def test_whoever_set_a_password_keeps_no_way_into_a_sid(world, server):
     world.anonymous.post(f"/v3/users/{user.id}/password", change).expect(204)
     assert try_sign_in(server, planted, sid).expect(400).reason == "confined"
     assert sign_in(server, planted, world.cps.id).groups() == ["soc"]
+
+
+def test_a_guests_open_upload_ends_with_their_removal(world, server):
+    sip = world.sip
+    guest = principal(world.cps.analyst, world.sid["id"])
+    guest.storage("PUT", sip, "c?restype=container").expect(201)
+    headers = {"Authorization": f"Bearer {guest.secret}", "x-ms-blob-type": "BlockBlob"}
+    with closing(guest.connect()) as connection:
+        unfinished = headers | azure.STORAGE | {"Content-Length": "100"}
+        connection.request("PUT", f"/{sip[:24]}/c/o", b"a beginning", unfinished)
+        eventually(lambda: server.cloud.leases._held)
+        world.seat(world.cps).delete(world.grant_path(sip, world.cps.analyst)).expect(204)
+        assert connection.getresponse().status == 401
+    inside = world.cps.admin.in_project(sip)
+    assert inside.get(inside.path("c") + "?format=json").json == []

@@ -204,5 +204,4 @@ def test_the_azure_face_decides_as_the_model_does(tmp_path):
                 run.step(run.next())
         if seed + 1 >= len(OPENINGS) and outcomes(seen) == wanted:
             break
-    print(seed, sum(seen.values()), len(seen), wanted - outcomes(seen))
     assert outcomes(seen) == wanted

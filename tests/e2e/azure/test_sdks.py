@@ -199,6 +199,29 @@ def test_a_blob_is_the_same_object_through_swift(world, azure, storage):
     assert azure.refusal(blob.delete_blob) == (404, "ContainerNotFound")
 
 
+def test_metadata_and_properties_are_each_replaced_and_leave_the_rest(world, azure, storage):
+    swift, logs = world.cps.analyst.at_work, storage.create_container("logs", {"old": "1"})
+    swift.post(swift.path("logs"), headers={"X-Container-Meta-Quota-Count": "9"}).expect(204)
+    logs.set_container_metadata({"new": "2"})
+    assert logs.get_container_properties().metadata == {"new": "2", "quota-count": "9"}
+
+    given = {"X-Delete-After": "600", "X-Object-Meta-Old": "1", "Cache-Control": "no-store"}
+    swift.upload("logs", "a", **given).expect(201)
+    blob = logs.get_blob_client("a")
+    blob.set_blob_metadata({"new": "<2>"})
+    assert blob.get_blob_properties().content_settings.cache_control == "no-store"
+    blob.set_http_headers(azure.ContentSettings("text/csv", content_language="de"))
+    (listed,) = logs.list_blobs(include=["metadata"])
+    shown = listed.content_settings
+    assert (shown.content_type, shown.content_language, shown.cache_control) == (
+        "text/csv",
+        "de",
+        None,
+    )
+    assert listed.metadata == {"new": "<2>"}
+    assert "X-Delete-At" in swift.head(swift.path("logs", "a")).headers
+
+
 def test_listings_page_through_any_name(world, storage):
     names = sorted(["<a>&\"'", "bell\x07", "d/1", "d/2", "d/e/3", "line\r\nbreak", "z\uffff", "é"])
     for name in names:
@@ -224,7 +247,7 @@ def test_what_storage_does_not_support_is_refused_and_changes_nothing(azure, sto
         lambda: blob.delete_blob(version_id="1"),
         lambda: blob.delete_blob(delete_snapshots="only"),
         lambda: blob.start_copy_from_url(blob.url),
-        lambda: blob.set_blob_metadata({"a": "b"}),
+        lambda: blob.set_standard_blob_tier("Cool"),
         lambda: list(logs.list_blobs(include=["snapshots"])),
         blob.create_append_blob,
         blob.create_snapshot,

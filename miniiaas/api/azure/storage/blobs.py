@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 
 from aiohttp import web
 
@@ -13,7 +14,7 @@ from miniiaas.api.downloads import http_date
 from miniiaas.api.routes import STREAM
 from services import labelling, limits
 from services.errors import ChecksumError, NotFoundError, invalid, missing, unsupported
-from services.objects import objects, uploads
+from services.objects import descriptions, objects, uploads
 from services.objects.objects import Address, Description, Expected, ObjectView
 from services.operation import Context
 from storage.blobs import Reader
@@ -28,17 +29,15 @@ BLOCK_ID_BYTES = 64
 HASHED_RANGE_BYTES = 4 * 1024 * 1024
 
 _OCTETS = "application/octet-stream"
-_KEPT = (
+KEPT = (
     "Content-Type",
     "Content-Encoding",
     "Content-Language",
     "Content-Disposition",
     "Cache-Control",
 )
-_DESCRIBING = (
-    *(f"x-ms-blob-{name.lower()}" for name in (*_KEPT, "Content-MD5")),
-    *(META, "if-none-match"),
-)
+_PROPERTIES = tuple(f"x-ms-blob-{name.lower()}" for name in (*KEPT, "Content-MD5"))
+_DESCRIBING = (*_PROPERTIES, META, "if-none-match")
 
 
 def in_base64(md5: str) -> str:
@@ -67,7 +66,7 @@ def _must_be_new(call: Call) -> bool:
 def _description(call: Call, *, of_body: bool) -> Description:
     """The plain headers describe the request's body, which for a block list is not the blob."""
     kept = {}
-    for name in _KEPT:
+    for name in KEPT:
         if value := call.header(f"x-ms-blob-{name}") or (of_body and call.header(name)):
             kept[name] = limits.text(value, limits.HEADER_BYTES, name)
     label = labelling.wanted(call.header("X-Object-Tlp") or None, None)
@@ -176,6 +175,41 @@ async def commit_blocks(
     except NotFoundError as error:
         raise _not_staged() if error.message == missing("upload").message else error from None
     return empty(201, _identifying(view))
+
+
+def _amended(found: Object) -> web.Response:
+    return empty(200, _identifying(ObjectView(found, None)))
+
+
+@operations.add("PUT", BLOB, "object.update", comp="metadata", headers=(META,))
+async def set_metadata(
+    call: Call, context: Context, project_id: str, container: str, name: str
+) -> web.Response:
+    new = wire.metadata(call)
+
+    def edit(old: Object) -> Description:
+        return Description(old.content_type, old.headers, new, expires_at=old.expires_at)
+
+    address = Address(project_id, container, name)
+    return _amended(await descriptions.amend_object(context, address, edit))
+
+
+@operations.add("PUT", BLOB, "object.update", comp="properties", headers=_PROPERTIES)
+async def set_properties(
+    call: Call, context: Context, project_id: str, container: str, name: str
+) -> web.Response:
+    """Those that are not given are cleared. The MD5 is the content's, and cannot be set."""
+    new, md5 = _description(call, of_body=False), _claimed_md5(call, "x-ms-blob-content-md5")
+
+    def edit(old: Object) -> Description:
+        Expected(digests=md5).check(old.blob.md5, "")
+        others = {name: value for name, value in old.headers.items() if name not in KEPT}
+        return replace(
+            new, headers=others | new.headers, metadata=old.metadata, expires_at=old.expires_at
+        )
+
+    address = Address(project_id, container, name)
+    return _amended(await descriptions.amend_object(context, address, edit))
 
 
 def _unmet(call: Call, found: Object) -> int | None:

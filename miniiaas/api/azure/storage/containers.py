@@ -1,6 +1,6 @@
 """Containers, and the listings of an account and of a container."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from aiohttp import web
@@ -12,7 +12,7 @@ from miniiaas.api.call import Call, empty
 from miniiaas.api.downloads import http_date
 from services import exclusive, labelling
 from services.errors import invalid, unsupported
-from services.objects import containers
+from services.objects import containers, descriptions
 from services.operation import Context
 from storage.objects import Container, Entry, Window
 
@@ -48,16 +48,38 @@ async def show(call: Call, context: Context, project_id: str, container: str) ->
     return empty(200, headers)
 
 
+@operations.add("PUT", CONTAINER, "container.update", comp="metadata", headers=(META,))
+async def set_metadata(
+    call: Call, context: Context, project_id: str, container: str
+) -> web.Response:
+    """It replaces all that Azure could have set, and so leaves a quota from Swift in place."""
+    new = wire.metadata(call)
+
+    def changes(old: Container) -> dict[str, str]:
+        return dict.fromkeys(filter(wire.IDENTIFIER.fullmatch, old.metadata), "") | new
+
+    changed = await descriptions.amend_container(context, project_id, container, changes)
+    return empty(200, _identifying(changed))
+
+
 @operations.add("DELETE", CONTAINER, "container.delete")
 async def delete(call: Call, context: Context, project_id: str, container: str) -> web.Response:
     await containers.delete(context, project_id, container)
     return empty(202)
 
 
-def _window(call: Call, *includable: str) -> Window:
+def _metadata(values: Mapping[str, str]) -> str:
+    entries = (
+        fields({name: value} if wire.IDENTIFIER.fullmatch(name) else {_INVALID: name})
+        for name, value in values.items()
+    )
+    return element("Metadata", *entries)
+
+
+def _window(call: Call) -> Window:
     """One more than a page, to learn whether another follows."""
     for extra in filter(None, call.query.get("include", "").lower().split(",")):
-        if extra not in includable:
+        if extra != "metadata":
             raise unsupported(f"`include={extra[:64]}` in this listing")
     if (most := call.number("maxresults")) == 0:
         raise invalid("`maxresults` must be 1 or more.")
@@ -103,28 +125,26 @@ async def list_containers(call: Call, context: Context, project_id: str) -> web.
     def describe(one: Container) -> str:
         parts = [fields({"Name": one.name}), element("Properties", fields(_identifying(one)))]
         if call.query.get("include"):
-            entries = [
-                fields({name: value} if wire.IDENTIFIER.fullmatch(name) else {_INVALID: name})
-                for name, value in one.metadata.items()
-            ]
-            parts.append(element("Metadata", *entries))
+            parts.append(_metadata(one.metadata))
         return element("Container", *parts)
 
-    window = _window(call, "metadata")
+    window = _window(call)
     view = await containers.show_account(context, project_id, window)
     return _page(call, window, "Containers", view.listing, describe)
 
 
 @operations.add("GET", CONTAINER, "container.show", comp="list", query=(*_PAGING, "delimiter"))
 async def list_blobs(call: Call, context: Context, project_id: str, container: str) -> web.Response:
-    def describe(one: Entry) -> str:
+    def describe(entry: Entry) -> str:
+        one = described[entry.name]
         properties = {
+            **{name: one.headers.get(name) for name in blobs.KEPT},
             "Creation-Time": (modified := http_date(one.modified_at)),
             "Last-Modified": modified,
-            "Etag": f'"{one.segments_etag or one.blob_md5}"',
-            "Content-Length": one.blob_size,
+            "Etag": f'"{one.etag}"',
+            "Content-Length": one.blob.size,
             "Content-Type": one.content_type,
-            "Content-MD5": None if one.segments_etag else blobs.in_base64(one.blob_md5),
+            "Content-MD5": None if one.is_large else blobs.in_base64(one.blob.md5),
             "BlobType": "BlockBlob",
             "LeaseStatus": "unlocked",
             "LeaseState": "available",
@@ -132,8 +152,11 @@ async def list_blobs(call: Call, context: Context, project_id: str, container: s
             "Owner": view.owners.get(one.owner_id),
             "Tlp": labelling.strictest(one.labels),
         }
-        return element("Blob", markup.name(one.name), element("Properties", fields(properties)))
+        parts = [markup.name(one.name), element("Properties", fields(properties))]
+        if call.query.get("include"):
+            parts.append(_metadata(one.metadata))
+        return element("Blob", *parts)
 
     window = _window(call)
-    view = await containers.show(context, project_id, container, window)
+    view, described = await descriptions.listing(context, project_id, container, window)
     return _page(call, window, "Blobs", view.listing, describe, ContainerName=container)

@@ -18,7 +18,7 @@ def server(tmp_path, caplog):
 def azure(tmp_path, monkeypatch):
     """The SDKs, imported late because the default run has none. They find no settings."""
     monkeypatch.setenv("HOME", str(tmp_path))
-    for name in [name for name in os.environ if name.startswith(("AZURE_", "MSAL_"))]:
+    for name in [name for name in os.environ if name.startswith(("AWS_", "AZURE_", "MSAL_"))]:
         monkeypatch.delenv(name)
     from tests.e2e.azure import sdks
 

@@ -6,9 +6,11 @@ import json
 import os
 import random
 import uuid
+from contextlib import closing
 
 import pytest
 
+from tests.denials.stored import Stored
 from tests.model.real import public_image
 from tests.support.azure import guid, machine
 from tests.support.manual import Shell, examples
@@ -74,6 +76,8 @@ def test_the_main_job(world, server, azure):
     assert receipt["signature"] and digest in receipt["sha256"]
     assert receipt["counts"]["servers"] == 1
     assert len(blobs(server)) == 1  # the public image
+    with closing(Stored(server)) as stored:
+        assert stored.ask("* FROM assignment_names") == []
 
 
 def test_an_assignment_is_deleted_by_its_guid_or_by_its_id(world, azure):

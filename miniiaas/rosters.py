@@ -3,10 +3,11 @@
 import csv
 import io
 import re
+import shlex
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import count, islice
+from itertools import count, islice, zip_longest
 from pathlib import Path
 
 from msgspec import Struct
@@ -18,15 +19,14 @@ from miniiaas.inputs import MistakesError, keyword, quoted, suggestion
 COLUMNS = ("organization", "user", "project", "role", "password", "email", "description")
 
 _NEEDED = COLUMNS[:2]
-_HEADINGS = {column: column for column in COLUMNS} | {
-    "organisation": "organization",
-    "org": "organization",
-    "domain": "organization",
-    "username": "user",
-    "user name": "user",
-    "login": "user",
-    "e mail": "email",
+_ALSO = {
+    "organization": ("organisation", "org", "domain", "company", "institution", "team"),
+    "user": ("name", "login", "account", "student", "participant"),
+    "password": ("initial password", "temporary password"),
+    "email": ("mail", "email address"),
+    "description": ("full name", "note", "comment"),
 }
+_SECURITY_ADMIN = ("security admin", "security administrator")
 _TITLE_ROWS = 20
 _FORMULA = tuple("=+-@'\t\r")
 _MANGLED = re.compile(r"\d([.,]\d+)?E\+\d+|#(N/A|NAME\?|REF!|VALUE!|DIV/0!|NUM!|NULL!)")
@@ -49,7 +49,9 @@ def read(path: Path, ignored: Collection[str] = ()) -> list[sdk.RosterEntry]:
     entries = [
         entry
         for line, cells in _rows(text, separator, mistakes)
-        if line > start and cells != header and (entry := _entry(line, cells, columns, mistakes))
+        if line > start
+        and not _is_header(line, cells, header, mistakes)
+        and (entry := _entry(line, cells, columns, mistakes))
     ]
     entries = _gathered(entries, mistakes)
     mistakes.check()
@@ -62,6 +64,24 @@ def _cell(raw: str) -> str:
     if marked := re.fullmatch(r'="([^"]*)"', text):
         return marked[1]
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA) else text
+
+
+def _letters(heading: str) -> str:
+    """Without what decorates it, as in `E-mail (optional):`."""
+    return re.sub(r"\(.*\)|[\W_]", "", heading[:100].casefold())
+
+
+_HEADINGS = {
+    _letters(word) + ending: column
+    for column in COLUMNS
+    for word in (column, *_ALSO.get(column, ()))
+    for ending in ("", "s", "name", "names", "id")
+}
+
+
+def _column(heading: str) -> str:
+    """Empty if it means none."""
+    return _HEADINGS.get(_letters(heading), "")
 
 
 def _rows(text: str, separator: str, mistakes: MistakesError) -> Iterator[_Row]:
@@ -80,15 +100,15 @@ def _rows(text: str, separator: str, mistakes: MistakesError) -> Iterator[_Row]:
 def _header(text: str, mistakes: MistakesError) -> tuple[str, int, list[str]]:
     """The separator and row that give the most known headings. Whatever is above it is a title."""
     best: tuple[str, int, list[str]] = ",", 1, []
-    most = 0
+    most = 0, 0
     for separator in ",;\t|":
         with suppress(MistakesError):
             rows = _rows(text, separator, MistakesError(mistakes.path))
             for line, cells in islice(rows, _TITLE_ROWS):
-                known = len({_HEADINGS.get(keyword(cell)) for cell in cells} - {None})
-                if known > most:
-                    best, most = (separator, line, cells), known
-    if not most:
+                known = len({*map(_column, cells)} - {""})
+                if known and (fit := (known, known - sum(map(bool, cells)))) > most:
+                    best, most = (separator, line, cells), fit
+    if not best[2]:
         mistakes.stop(1, "There is no header. Begin with a row such as `organization,user,role`.")
     return best
 
@@ -98,18 +118,32 @@ def _columns(
 ) -> list[str | None]:
     """For each heading its column; None if it is to be ignored, and empty if it is blank."""
     columns: list[str | None] = []
-    for heading in header:
-        column = None if keyword(heading) in ignored else _HEADINGS.get(keyword(heading), "")
+    meant = [None if keyword(heading) in ignored else _column(heading) for heading in header]
+    for heading, given in zip(header, meant, strict=True):
+        in_full = given and _letters(heading) == "name" and meant.count("user") > 1
+        column = "description" if in_full else given
+        leave = f"pass --ignore {shlex.quote(heading[:60])}"
         if heading and column == "":
-            cure = f"{suggestion(heading, COLUMNS)} To leave it out, pass --ignore."
+            cure = f"{suggestion(heading, COLUMNS)} To leave it out, {leave}."
             mistakes.add(line, f"There is no column {quoted(heading)}. {cure}")
         elif column and column in columns:
-            mistakes.add(line, f"Two columns mean `{column}`. Remove one.")
+            both = f"{quoted(header[columns.index(column)])} and {quoted(heading)}"
+            mistakes.add(line, f"Two columns mean `{column}`: {both}. Remove one, or {leave}.")
         columns.append(column)
     for column in _NEEDED:
         if column not in columns:
-            mistakes.add(line, f"The column `{column}` is missing. Add it.")
+            mistakes.add(line, f"The column `{column}` is missing. Add it, or rename one.")
     return columns
+
+
+def _is_header(line: int, cells: list[str], header: list[str], mistakes: MistakesError) -> bool:
+    """Again, as where two sheets were pasted together. But a `Team` may well have a `student`."""
+    usual = {*map(_letters, header), *_NEEDED}
+    if not {_column(cell) for cell in cells if _letters(cell) in usual}.issuperset(_NEEDED):
+        return False
+    if any(_column(a) != _column(b) for a, b in zip_longest(cells, header, fillvalue="")):
+        mistakes.add(line, "This header has other columns than the first. Make them the same.")
+    return True
 
 
 def _entry(
@@ -132,6 +166,11 @@ def _entry(
     if missing := [column for column in _NEEDED if column not in values]:
         mistakes.add(line, f"`{missing[0]}` is empty. Fill it in, or remove the row.")
         return None
+    if keyword(values.get("role", "")) in _SECURITY_ADMIN:
+        if "project" in values:
+            cure = "Leave `project` empty, and give their role there a row of its own."
+            mistakes.add(line, f"A security admin runs the whole organization. {cure}")
+        values["role"] = "admin"
     return sdk.RosterEntry(line=line, **values)
 
 

@@ -11,12 +11,12 @@ from typing import Literal
 from msgspec import Struct
 
 from services import limits
-from services.errors import CloudError, invalid
+from services.errors import CloudError, NotFoundError, invalid
 from services.identity import domains, fields, grants, lookup, projects
 from services.identity.fields import DomainFields, ProjectFields, UserFields
 from services.operation import Context, Op, new_id, reads, writes
-from sid.facts import MEMBER
-from storage.identity import GRANTS, PROJECTS, USERS, Domain, User
+from sid.facts import ADMIN, MEMBER, READER
+from storage.identity import GRANTS, PROJECTS, USERS, Domain, Role, User
 
 ENTRIES = 2000
 
@@ -117,13 +117,21 @@ def _add_one(op: Op, index: int, entry: Entry, password_hash: str | None) -> lis
             added.append(Addition("project", target, index))
 
     if entry.role is not None or entry.project is not None:
-        role = lookup.named_role(op, MEMBER if entry.role is None else entry.role)
+        role = _role(op, MEMBER if entry.role is None else entry.role)
         if not GRANTS.get(op.tx, user.id, target_id, role.id, False):
             place = grants.Place(kind, target_id, "user", user.id, inherited=False)
             unwrap(grants.create)(op, place, role.id)
             granted = f"{role.name} on {target} for {user.name}@{home.name}"
             added.append(Addition("grant", granted, index))
     return added
+
+
+def _role(op: Op, name: str) -> Role:
+    try:
+        return lookup.named_role(op, name)
+    except NotFoundError as error:
+        error.message += f" The usual ones are {ADMIN}, {MEMBER} and {READER}."
+        raise
 
 
 def _add_user(op: Op, home: Domain, entry: Entry, password_hash: str | None) -> User:

@@ -29,6 +29,16 @@ SAVINGS = {
     "sep": ("sep=;\r\n" + rewritten(";")).encode(),
     "title": ('Users, by organization;;\n"Class of 30"\n\n' + rewritten(";")).encode(),
     "headings": CLEAN.replace("organization,user", " Organisation ,USER_NAME").encode(),
+    "a teacher's headings": CLEAN.replace(
+        "organization,user,project,role,description",
+        "Team Name,Student ID*,Project (optional),Roles:,Notes",
+    ).encode(),
+    "two sheets": CLEAN.replace(
+        "Énergie,admin", "ORGANIZATION,User,Project,Role,Notes,\nÉnergie,admin"
+    ).encode(),
+    "name": CLEAN.replace(",user,", ",Name,").encode(),
+    "name and login": CLEAN.replace(",user,", ",Login,").replace("description", "Name").encode(),
+    "security admin": CLEAN.replace(",,admin,", ",,Security Admin,").encode(),
     "blank rows": CLEAN.replace("\n", "\n\n,,,,\n").encode(),
     "empty columns": rewritten(",", lambda row: ["", *row, "", ""]).encode(),
     "order": rewritten(",", lambda row: row[::-1]).encode(),
@@ -62,6 +72,9 @@ def test_other_savings_read_the_same(read, content):
         (b"org,user\n", ":1: No row follows"),
         (b"org,user,pasword\nA,b,c", ":1: There is no column `pasword`. Did you mean `password`"),
         (b"org,domain,user\nA,A,b", ":1: Two columns mean `organization`"),
+        (b"org,user,First Name\nA,b,c", "pass --ignore 'First Name'."),
+        (b"org,user\nA,b\nUser,Org\nc,A", ":3: This header has other columns"),
+        (b"org,user,project,role\nA,b,soc,security admin", ":2: A security admin runs the whole"),
         (b"user,role\nb,admin", ":1: The column `organization` is missing"),
         (b"org,user\nA,b\n\nTotal: 1", ":4: `user` is empty"),
         (b"org,user\nA,b,secret", ":2: Cell 3 has no heading"),
@@ -83,6 +96,15 @@ def test_a_column_can_be_ignored(read):
     assert found == [sdk.RosterEntry(organization="A", user="b")]
 
 
+def test_names_that_could_be_headings_are_names(read):
+    found = read(b"Organization,User,E-mail address\nTeam,student,s@a.example\nOrg,user,")
+    assert [(one.organization, one.user) for one in found] == [("Team", "student"), ("Org", "user")]
+
+
+def test_a_title_that_has_some_headings_words_is_a_title(read):
+    assert read(b"Institution:,Lab,Students:,1\norg,user\nA,b") == read(b"org,user\nA,b")
+
+
 def everything(operator, demo):
     keys = sorted(demo.folder.glob("keys/*"))
     return operator.organizations.list(), operator.users.list(), operator.grants.list(), keys
@@ -98,7 +120,7 @@ def log_in(operator, entry):
 def test_it_is_all_or_nothing_and_harmless_twice(cli, demo, operator):
     before, command = everything(operator, demo), "import roster roster.csv --cloud admin"
     Path("roster.csv").write_text(CLEAN + "Water,clerk,soc,boss,\n")
-    assert "Line 8: There is no such role" in cli(command, status=1).err
+    assert "Line 8: There is no such role. The usual ones are" in cli(command, status=1).err
     Path("roster.csv").write_text(CLEAN)
     planned = cli(command, "--dry-run", "--json").json["added"]
     assert everything(operator, demo) == before and not Path("passwords.csv").exists()

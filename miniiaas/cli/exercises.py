@@ -22,6 +22,15 @@ def _prefix(typed: str) -> str:
     return typed
 
 
+def _url(typed: str | None) -> str | None:
+    """Also as it is copied from a browser."""
+    if typed is None:
+        return None
+    if not re.match(r"https?://[^/\s]", typed):
+        raise BadParameter("Begin it with http:// or https://, as in https://cloud.example:5000.")
+    return re.sub(r"(?<!/)/dashboard(/.*)?$", "", typed.strip())
+
+
 File = Annotated[str, Argument(metavar="FILE", help="A YAML file, or the name of an example.")]
 Folder = Annotated[str, Argument(metavar="FOLDER", help="The one that `setup` made.")]
 NamePrefix = Annotated[
@@ -160,7 +169,8 @@ def setup(
     ] = None,
     prefix: NamePrefix = "",
     url: Annotated[
-        str | None, Option(help="The cloud as participants reach it. Default: as you do")
+        str | None,
+        Option(help="The cloud as participants reach it. Default: as you do", callback=_url),
     ] = None,
 ) -> None:
     """As the cloud admin, build only the scene, and write each participant's credentials."""

@@ -18,6 +18,28 @@ _CURES = {
     "quoted scalar": "Close the quotes.",
     "flow": "Close the bracket, and put text that holds `:`, `?` or a bracket in quotes.",
 }
+_MEANT = {  # what other tools call it, which is too unlike our word to be guessed
+    **dict.fromkeys(("description", "summary"), "briefing"),
+    **dict.fromkeys(("users", "participants", "students"), "people"),
+    **dict.fromkeys(("user", "actor", "by"), "who"),
+    **dict.fromkeys(("expect", "denied"), "refused"),
+    "name": "title",
+    "teams": "organizations",
+    "tlp": "label",
+    "content": "text",
+    "add user": "add member",
+    "remove user": "remove member",
+    "propose sid": "create sid",
+    "open sip": "create sip",
+    "destroy sip": "delete sip",
+    "share evidence": "copy evidence",
+    "upload evidence": "write evidence",
+    "download evidence": "read evidence",
+}
+
+
+def hint(key: str, keys: Collection[str], otherwise: str = "") -> str:
+    return suggestion(_MEANT[key] if _MEANT.get(key) in keys else key, keys, otherwise)
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,18 +132,19 @@ class Document:
     ) -> dict[str, Node]:
         """A mapping with our own keys, in any letter case."""
         found: dict[str, Node] = {}
+        misspelt = []
         for typed, value in self.pairs(node, called).items():
             if (key := keyword(typed)) in found:
                 self.mistakes.add(value.line, f"`{key}` is given twice. Remove one.")
             elif key in keys:
                 found[key] = value
             else:
-                cure = suggestion(key, keys)
+                misspelt.append(cure := hint(key, keys))
                 if value.value == "":
                     cure += " If it is part of a text, put that in quotes."
                 self.mistakes.add(value.line, f"{called} has no key {quoted(typed)}. {cure}")
         if isinstance(node.value, dict) or node.value == "":
             for key in needed:
-                if key not in found:
+                if key not in found and hint(key, keys) not in misspelt:
                     self.mistakes.add(node.line, f"{called} lacks `{key}`. Add it.")
         return found

@@ -67,6 +67,8 @@ class Names:
         if not field.many:
             return self._single(key, node, field, project)
         nodes = node.value if isinstance(node.value, list) and node.value else [node]
+        if isinstance(node.value, str):  # no name has a comma, so the brackets may be left out
+            nodes = [Node(node.line, part) for part in node.value.split(",")]
         found = [self._single(key, one, field, project) for one in nodes]
         return None if None in found else [*dict.fromkeys(found)]
 

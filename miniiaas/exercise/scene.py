@@ -21,7 +21,7 @@ from miniiaas.exercise.stage import MARKED, Stage
 def check_operator(cloud: sdk.Client) -> None:
     me = cloud.whoami()
     home = me.scope == "system" or (me.scope, me.scope_name) == ("project", "Default/admin")
-    if not (home and "admin" in me.roles):
+    if not ((home and "admin" in me.roles) or "cloud-admin" in me.roles):
         raise sdk.Error(
             f"Exercises make and remove organizations: {me.user} is not the cloud admin."
         )

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from miniiaas.exercise import fields
-from miniiaas.exercise.document import Node
+from miniiaas.exercise.document import Node, hint
 from miniiaas.exercise.fields import CONTENTS, TEXT, TRUTH, optional
 from miniiaas.exercise.kinds import KINDS, REASONS, Kind
 from miniiaas.exercise.names import Names
 from miniiaas.exercise.plan import ALLOWED, OPERATOR, PROPOSED, REFUSED, Objective, Step, home_of
-from miniiaas.inputs import keyword, quoted, suggestion
+from miniiaas.inputs import keyword, quoted
 
 MOST_STEPS = 2000
 
@@ -55,7 +55,7 @@ def _kind_of(names: Names, entry: Node, keys: dict[str, Node]) -> Kind | None:
         cure = "`miniiaas exercise steps` lists what can be done."
         if typed := next((key for key in keys if key not in options), None):
             cause = f"There is no kind of step {quoted(typed)}."
-            mistakes.add(keys[typed].line, f"{cause} {suggestion(typed, [*KINDS, 'phase'], cure)}")
+            mistakes.add(keys[typed].line, f"{cause} {hint(typed, [*KINDS, 'phase'], cure)}")
         else:
             mistakes.add(entry.line, f"This step does nothing. {cure}")
     return None

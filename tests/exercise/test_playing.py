@@ -91,6 +91,19 @@ def test_a_setup_that_fails_leaves_nothing(cli, phishing, operator):
     assert domains(operator) == DEMO and not Path("phishing").exists()
 
 
+@pytest.mark.slow
+def test_the_role_cloud_admin_sets_up_a_class_with_an_address_from_a_browser(
+    cli, phishing, operator
+):
+    setup = "exercise setup phishing.yaml --cloud cps-analyst --url"
+    operator.roles.create("cloud-admin")
+    entry = sdk.RosterEntry(organization="CPS", user="analyst", project="soc", role="cloud-admin")
+    operator.rosters.add([entry])
+    assert "--url" in cli(setup, "cloud.example:5000", status=2).err
+    cli(setup, "https://cloud.example/dashboard/login")
+    assert "https://cloud.example/v3\n" in Path("phishing/admin@Water/clouds.yaml").read_text()
+
+
 def participant(name):
     return sdk.Client(
         sdk.Config.load(None, {"OS_CLIENT_CONFIG_FILE": f"phishing/{name}/clouds.yaml"})

@@ -77,6 +77,11 @@ def test_values_stay_as_typed_and_names_match_in_any_case(load):
     assert step.arguments == {"create sid": "1e3", "with": ["007"]}
 
 
+def test_a_list_of_names_needs_no_brackets(load):
+    plan = load(SCENE + "steps:\n- who: admin@Water\n  create sid: city\n  with: Water, Énergie\n")
+    assert plan.steps[0].arguments["with"] == ["Water", "Énergie"]
+
+
 def step(text):
     return f"steps:\n  - {{who: admin@Water, {text}}}\n"
 
@@ -90,6 +95,9 @@ def server(text):
     ("addition", "said"),
     [
         ("stpes: []", "8: .*no key `stpes`. Did you mean `steps`"),
+        ("description: x", "8: .*no key `description`. Did you mean `briefing`"),
+        ("  logs/b: {ownr: admin@Water, text: a}", "8: .*Did you mean `owner`"),
+        (step("add user: admin@Water, to: Water/home"), "9: .*Did you mean `add member`"),
         ("Title: again", "8: `Title` is on line 1 too"),
         ("steps:\n\t- who: x", "9: This is not YAML.*not tabs"),
         ("briefing:\xa0pasted\nsteps:", "8: This is not YAML.*Line 8 has a no-break space"),

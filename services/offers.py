@@ -16,14 +16,15 @@ from services.identity import facts, lookup
 from services.images import images
 from services.objects import slots
 from services.operation import Op, reads
-from services.sharing import sids
-from sid import administration, copies, identity, membership, operations, visibility
+from services.sharing import sids, sips
+from sid import administration, charter, copies, identity, membership, operations, visibility
 from sid.decision import ALLOW, Decision, conflict, forbid
 from sid.facts import ADMIN, MEMBER, Caller, Domain, Project
 from sid.labels import LEVELS
 from storage.compute import Image, Server
 from storage.identity import PROJECTS, USERS
 from storage.labels import Label
+from storage.sids import HOLDS, PENDING, PROPOSALS
 
 Offers = dict[str, Decision]
 
@@ -68,12 +69,31 @@ def in_sid(op: Op, sid_id: str) -> Offers:
     return offers
 
 
+@dataclass(frozen=True, slots=True)
+class OnSip:
+    expire: Decision
+    lift: bool  # some hold
+    destroy: Decision
+    at_once: bool  # or else destroying it would wait for other seats
+
+
 @reads("offer.list")
-def on_sip(op: Op, project_id: str) -> Decision:
-    """Changing it, with a token for its sid."""
-    _, project = lookup.project(op, project_id)
+def on_sip(op: Op, project_id: str) -> OnSip:
+    """With a token for its sid."""
+    _, project = sips.find(op, project_id)
     op.require(visibility.sees_project(op.caller, project))
-    return administration.sip_change(op.caller, project)
+    holds = HOLDS.find(op.tx, project_id=project_id)
+    proposed = PROPOSALS.first(
+        op.tx, sid_id=project.domain, project_id=project_id, action="sip.delete", status=PENDING
+    )
+    approvals = {op.caller.user.home, *(proposed.approvals if proposed else ())}
+    return OnSip(
+        administration.sip_change(op.caller, project),
+        bool(membership.lift_holds(op.caller, project))
+        and any(membership.lifts(op.caller, hold.organization, project) for hold in holds),
+        administration.sip_delete(op.caller, project),
+        charter.met(charter.to_end_sip(project), approvals),
+    )
 
 
 @reads("offer.list")

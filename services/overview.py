@@ -92,12 +92,24 @@ def standing(op: Op) -> Standing:
 
 
 def _operator(op: Op, mine: list[rows.Project]) -> Target | None:
-    own = [Target("project", row.id) for row in mine if row.kind == Kind.OPERATOR]
-    for target in (Target("system"), *own):
+    """The role `cloud-admin` counts on any scope, so each of theirs is tried."""
+    if not facts.is_operator(op.tx, op.actor):
+        return None
+    held = rows.grants_held_by(op.tx, op.actor)
+    domains = [Target("domain", one.target_id) for one in held if one.target_kind == "domain"]
+    for target in (Target("system"), *domains, *(Target("project", row.id) for row in mine)):
         session = scopes.resolved(op.tx, op.session.token, target)
         if session and identity.cloud_admin(session.caller):
             return target
     return None
+
+
+@reads("offer.list")
+def full_name(op: Op, typed: str, domain_id: str) -> str:
+    """A user is of that organization unless another is named. An e-mail address names none."""
+    op.require(identity.anyone(op.caller))
+    name, _, home = typed.rpartition("@")
+    return typed if name and lookup.organization(op, home) else f"{typed}@{domain_id}"
 
 
 @reads("project.show")

@@ -8,7 +8,7 @@ from miniiaas.api.call import Call
 from miniiaas.web import entering, pages
 from miniiaas.web.forms import Form, Pages
 from miniiaas.web.links import url
-from services import offers
+from services import offers, overview
 from services.identity import assignments, domains, grants, projects, users
 from services.identity.assignments import Filters
 from services.identity.fields import ProjectFields, UserFields
@@ -109,8 +109,7 @@ async def add_project(call: Call, form: Form, domain_id: str) -> web.Response:
 
 @routes.post(PROJECT + "/roles", "grant.create")
 async def grant(call: Call, form: Form, domain_id: str, project_id: str) -> web.Response:
-    user = form["user"].strip()
-    named = user if "@" in user else f"{user}@{domain_id}"
+    named = await overview.full_name(call.context, form["user"].strip(), domain_id)
     place = grants.Place("project", project_id, "user", named, inherited=False)
     await grants.create(await entering.administration(call, domain_id), place, form["role"])
     return _to_projects(call, domain_id, "The role is given.")

@@ -9,7 +9,7 @@ from miniiaas.web import entering, pages, trails
 from miniiaas.web.forms import Form, Pages
 from miniiaas.web.links import url
 from miniiaas.web.sids import PROPOSED
-from services import offers, why
+from services import offers, overview
 from services.audit.reading import View
 from services.identity import users
 from services.operation import Context
@@ -54,9 +54,7 @@ async def show_people(call: Call, project_id: str) -> web.Response:
 @routes.post(PROJECT + "/people", "member.add")
 async def add_person(call: Call, form: Form, project_id: str) -> web.Response:
     context, _ = await entering.project(call, project_id)
-    user = form["user"].strip()
-    if "@" not in user:
-        user += f"@{context.session.home.id}"
+    user = await overview.full_name(context, form["user"].strip(), context.session.home.id)
     await people.add(context, project_id, user, form["role"], form.expiry(call.cloud.clock()))
     return pages.go(call, url("projects", project_id, "people"), "Added.")
 
@@ -96,9 +94,7 @@ async def show_retention(call: Call, project_id: str) -> web.Response:
         "retention.html",
         holds=await holds.search(context, project_id),
         proposals=[one for one in pending if one.proposal.project_id == project_id],
-        expire=await offers.on_sip(seat, project_id),
-        lift=await why.ask(context, why.Question("hold.lift", project_id)),
-        destroy=await why.ask(context, why.Question("sip.delete", project_id)),
+        on=await offers.on_sip(seat, project_id),
     )
 
 

@@ -257,6 +257,44 @@ def test_a_console_ends_when_its_user_is_removed(world, new_window):
     sees(page, "There is no such project")
 
 
+def test_a_sign_in_that_ends_in_the_middle_of_a_form_loses_nothing(world, new_window):
+    page = sign_in(new_window(), *credentials(world.cps.admin))
+    other, stranger = page.context.new_page(), credentials(world.acme.admin)
+    for tab, name in ((page, "first"), (other, "second")):
+        tab.goto(f"/dashboard/sids/{world.sid['id']}")
+        press(tab, "Open a sip")
+        fill(tab, "Name", name)
+    world.server.advance(world.server.cloud.token_seconds)
+    page.evaluate("import('/dashboard/static/page.js').then(({ refresh }) => void refresh())")
+    page.get_by_label("The password of").fill("wrong")
+    press(page, "Go on")
+    page.locator("#again .problem:not(:empty)").wait_for()
+    page.get_by_label("The password of").fill(world.cps.admin.password)
+    press(page, "Go on")
+    page.locator("#again").wait_for(state="hidden")
+    for tab, name in ((page, "first"), (other, "second")):
+        submit(tab, "Open it")
+        tab.get_by_role("heading", name=name).wait_for()
+    other.close()
+
+    # The form that found the sign-in ended is sent once more, but never as someone else.
+    page.goto("/dashboard/propose")
+    fill(page, "Name", "later")
+    fill(page, "Other organizations", "SAWS")
+    world.server.advance(world.server.cloud.token_seconds)
+    sign_in(page.context.new_page(), *stranger).close()
+    press(page, "Propose")
+    page.get_by_label("The password of").fill(world.cps.admin.password)
+    submit(page, "Go on")
+    sees(page, "Waiting for every organization to accept")
+
+    press(page, "Password")
+    world.server.advance(world.server.cloud.token_seconds)
+    page.evaluate("import('/dashboard/static/page.js').then(({ refresh }) => void refresh())")
+    page.locator("#again").get_by_role("button", name="Cancel").click()
+    page.wait_for_url("**/login?next=*")
+
+
 SCREENS = [  # what a guest says, in pieces; and what is then on the screen
     (["abc\rX\r\nd\be\tf"], ["Xbc", "e       f"]),
     (["long line\x1b", "[4", "D\x1b[K!"], ["long !"]),

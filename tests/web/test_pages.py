@@ -65,7 +65,7 @@ def test_a_page_offers_what_its_user_may_do_and_looking_leaves_no_refusal(world)
     reader = world.saws.user("reader")
     world.seat(world.saws).put(world.grant_path(world.sip, reader, "reader")).expect(204)
     paths = ("", "/item?container=c&name=plan", f"/servers/{server}", "/people", "/retention")
-    always = {"dashboard", "logout", "password", world.sip}
+    always = {"dashboard", "login", "logout", "password", world.sip}
 
     def offered(user):
         browser = visitor(user)
@@ -157,6 +157,55 @@ def test_the_cloud_admin_sets_quotas_in_a_sid_and_learns_no_name_there(world):
     inside = operator.page(f"/sids/{world.sid['id']}")
     assert "The operator stays outside" in inside.text
     assert "incident-7" not in page.text + inside.text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scope", ["projects", "domains"])
+def test_the_role_cloud_admin_opens_the_clouds_pages_and_no_sip(world, scope):
+    user, sip = world.acme.analyst, f"/projects/{world.sip}"
+    browser, role = visitor(user), world.operator.create("role", name="cloud-admin")["id"]
+    target = world.acme.project if scope == "projects" else world.acme.id
+    grant = f"/v3/{scope}/{target}/users/{user.id}/roles/{role}"
+    browser.get("/cloud").expect(403)
+    world.operator.put(grant).expect(204)
+    assert "/dashboard/cloud" in browser.page("").values("href")
+    assert "incident-7" not in browser.page("/cloud/usage").text
+    browser.submit("/cloud/organizations", name="Gas").expect(303)
+    browser.get(sip).expect(404)
+    world.operator.delete(grant).expect(204)
+    browser.get("/cloud").expect(403)
+
+
+@pytest.mark.slow
+def test_retention_foresees_holds_and_votes_without_the_writer(world, monkeypatch):
+    charter = {"approvals": {"delete_sip": "all"}}
+    world.sid = world.form_sid("strict", world.cps, world.saws, charter=charter)
+    at, cps, saws = f"/projects/{world.sip}", visitor(world.cps.admin), visitor(world.saws.admin)
+
+    def offered(browser):
+        browser.page(f"{at}/retention")  # which stores its scopes
+        with monkeypatch.context() as patch:
+            patch.setattr(type(world.server.cloud.db), "write", None)
+            page = browser.page(f"{at}/retention")
+        return page.offered & {"lift", "destroy"}, "other seats' approval" in page.text
+
+    assert offered(cps) == offered(saws) == ({"destroy"}, True)
+    saws.submit(f"{at}/hold").expect(303)
+    assert (offered(cps), offered(saws)) == ((set(), False), ({"lift"}, False))
+    saws.submit(f"{at}/hold/lift").expect(303)
+    cps.submit(f"{at}/destroy", confirm="incident-7").expect(303)
+    assert (offered(cps), offered(saws)) == ((set(), True), ({"destroy"}, False))
+
+
+@pytest.mark.slow
+def test_a_user_whose_name_is_an_email_address_is_found_by_it(world):
+    cps, name = world.cps, "clerk@cps.example"
+    cps.user(name)
+    browser, people = visitor(cps.admin), f"/projects/{world.sip}/people"
+    for path in (people, f"/organizations/{cps.id}/projects/{cps.project}/roles"):
+        browser.submit(path, user=name, role="reader").expect(303)
+        assert browser.submit(path, user="nobody@cps.example", role="reader").status in (403, 404)
+    assert f"{name}@CPS" in browser.page(people).text
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
 // What every page does: dialogs, forms that keep their entries when refused, and live parts.
 
 const NOTICE_SECONDS = 7;
+const OUT_OF_DATE = ["no_token", "bad_token", "csrf"];
 
-export const csrf = () => document.querySelector("input[name=csrf]").value;
+export const csrf = (page = document) => page.querySelector("input[name=csrf]").value;
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -10,19 +11,59 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
-/** The server's answer to a form. Throws what it says if it refuses. */
-export async function post(address, fields = {}) {
+async function send(address, fields, proof) {
   const body = new URLSearchParams(fields);
-  body.set("csrf", csrf());
-  let answer, said;
+  body.set("csrf", proof);
   try {
-    answer = await fetch(address, { method: "POST", headers: { Accept: "application/json" }, body });
-    said = await answer.json();
+    const answer = await fetch(address, { method: "POST", headers: { Accept: "application/json" }, body });
+    return await answer.json();
   } catch {
     throw new Error("The cloud did not answer. Check the connection, and try again.");
   }
-  if (!answer.ok) throw new Error(said.error.message);
+}
+
+/** The server's answer to a form. Throws what it says if it refuses. */
+export async function post(address, fields = {}) {
+  let said = await send(address, fields, csrf());
+  if (again && OUT_OF_DATE.includes(said.error?.reason) && (await resume())) {
+    said = await send(address, fields, csrf());
+  }
+  if (said.error) throw new Error(said.error.message);
   return said;
+}
+
+// A sign-in that ends in the middle of a form is renewed in place, and only by the same user.
+
+const again = document.getElementById("again");
+let resuming;
+
+/** Whether this page's user is signed in, perhaps from another tab. Its forms then work again. */
+async function adopt() {
+  const { response } = await load(document.querySelector("a.brand").href);
+  if (response?.getElementById("me")?.dataset.id !== document.getElementById("me").dataset.id) return false;
+  for (const input of document.querySelectorAll("input[name=csrf]")) input.value = csrf(response);
+  return true;
+}
+
+async function askPassword() {
+  open({ open: again.id });
+  again.returnValue = "";
+  await new Promise((closed) => (again.onclose = closed));
+  again.querySelector("form").reset();
+  if (!again.returnValue) location.reload();
+  return Boolean(again.returnValue);
+}
+
+function resume() {
+  resuming ??= adopt().then((done) => done || askPassword()).finally(() => (resuming = null));
+  return resuming;
+}
+
+async function signInAgain(address, fields) {
+  const { status, response } = await load(address);
+  const { error } = await send(address, fields, status === 200 ? csrf(response) : "");
+  if (error) throw new Error(error.message);
+  again.close((await adopt()) ? "signed in" : "");
 }
 
 function fade(notice) {
@@ -41,7 +82,10 @@ document.addEventListener("submit", async (event) => {
   problem?.replaceChildren();
   form.ariaBusy = "true";
   try {
-    location.assign((await post(form.getAttribute("action"), new FormData(form))).location);
+    const [address, fields] = [form.getAttribute("action"), new FormData(form)];
+    if (!again?.contains(form)) return location.assign((await post(address, fields)).location);
+    await signInAgain(address, fields);
+    form.ariaBusy = null;
   } catch ({ message }) {
     form.ariaBusy = null;
     if (problem) problem.textContent = message;
@@ -116,8 +160,11 @@ export async function refresh() {
   const address = document.querySelector("[data-source]")?.dataset.source ?? location.href;
   const { status, response, responseURL } = await load(address);
   if (!status || status >= 500) return; // the cloud may be restarting
-  if (status !== 200 || new URL(responseURL).pathname !== location.pathname) return location.reload();
-  if (document.querySelector("dialog[open], [aria-busy]")) return;
+  const signedOut = new URL(responseURL).pathname !== location.pathname;
+  const working = document.querySelector("dialog[open], [aria-busy]");
+  if (signedOut && working) return resume();
+  if (signedOut || status !== 200) return location.reload();
+  if (working) return;
   for (const part of document.querySelectorAll("[data-live], #places")) {
     const reading = !getSelection().isCollapsed && getSelection().containsNode(part, true);
     if (!reading) replace(part, response);

@@ -9,7 +9,7 @@ import re
 import tarfile
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing, asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from services import labelling, resources
 from services.audit import custody, reading, signing
@@ -20,15 +20,17 @@ from services.errors import (
     ConflictError,
     ForbiddenError,
     NotFoundError,
+    TooLargeError,
     invalid,
     refusal,
 )
 from services.images import images
-from services.objects import objects
+from services.objects import large, objects
 from services.operation import Context, Op, reads, writes
 from sid import copies
 from sid.facts import READER, Kind, Project
 from storage.compute import IMAGES, SERVERS, Image
+from storage.labels import Label
 from storage.objects import CONTAINERS, OBJECTS, Object
 
 _Pieces = AsyncGenerator[bytes | memoryview]
@@ -41,6 +43,7 @@ _AT_ONCE = 200  # custody records, in one transaction
 class _Entry:
     thing: Thing
     container: str = ""
+    labels: list[Label] = field(default_factory=list)  # under which it may be taken
     left_out: CloudError | None = None
     path: str | None = None
 
@@ -69,12 +72,23 @@ def _entries(op: Op) -> list[_Entry]:
     ]
     entries += [_Entry(server) for server in SERVERS.find(op.tx, project_id=project.id)]
     for entry in entries:
-        labels = entry.thing.labels
+        try:
+            entry.labels = labels = _labels(op, project, entry.thing)
+        except ConflictError as error:
+            entry.left_out = error
+            continue
         allowed = labelling.readable(op, project, labels) and labelling.copyable(op, home, labels)
         entry.left_out = None if allowed else refusal(allowed)
-        if isinstance(entry.thing, Object) and entry.thing.segment_prefix:
-            entry.left_out = ConflictError("dynamic", "It stands for objects that are listed too.")
     return entries
+
+
+def _labels(op: Op, project: Project, thing: Thing) -> list[Label]:
+    """Of all that its file would hold. That of a dynamic manifest holds only its own bytes."""
+    if isinstance(thing, Object) and thing.segments_etag:
+        return large.whole(op, project.id, thing).object.labels
+    if isinstance(thing, Object) and thing.segment_prefix and not thing.blob.size:
+        raise ConflictError("dynamic", "It stands for objects that are listed too.")
+    return thing.labels
 
 
 @reads("bundle.export")
@@ -146,16 +160,20 @@ async def _payload(
     context: Context, project: Project, entry: _Entry, thing: Object | Image, tar: "_Tar"
 ) -> _Pieces:
     """Sets the entry's path; or why it is left out, if it was changed since it was listed."""
+
+    def unchanged(found: Object | Image) -> bool:
+        return (found.id, found.labels) == (thing.id, entry.labels)
+
     address = objects.Address(project.id, entry.container, thing.name or "")
     opened = (
         images.download(context, thing.id)
         if isinstance(thing, Image)
-        else objects.download(context, address, lambda found: found.id == thing.id)
+        else objects.download(context, address, unchanged, manifest=True)
     )
     try:
-        async with opened as (_, reader):
-            if not (reader and thing.blob):
-                raise NotFoundError("replaced", "It was replaced during the export.")
+        async with opened as (found, reader):
+            if not (reader and thing.blob) or (isinstance(found, Image) and not unchanged(found)):
+                raise NotFoundError("replaced", "It was replaced or relabelled during the export.")
             plain = re.sub(r"[^A-Za-z0-9._-]+", "_", thing.name or "")[-60:].rstrip(".")
             path = f"data/{type(thing).__name__.lower()}s/{thing.id}-{plain}"
             yield tar.header(path, thing.blob.size)
@@ -163,7 +181,7 @@ async def _payload(
                 yield piece
             yield _padding(thing.blob.size)
             entry.path = path
-    except (NotFoundError, ForbiddenError, ConflictError) as error:
+    except (NotFoundError, ForbiddenError, ConflictError, TooLargeError) as error:
         entry.left_out = error
 
 

@@ -104,9 +104,11 @@ def _merged(
 
 
 @reads("account.update")
-def admit(op: Op, project_id: str) -> None:
+def admit(op: Op, project_id: str, action: str | None = None, prefix: str = "") -> None:
     """Asked before the body of a request for many changes is read. Each is then decided alone."""
     resources.account(op, project_id)
+    if action:
+        slots.check_listed(op, action, project_id, [prefix], under=True)
 
 
 @reads("account.update")

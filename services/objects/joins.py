@@ -7,6 +7,7 @@ that lacks them is undone, and `hashing` runs it again when they are known.
 from collections.abc import Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
 from functools import wraps
+from itertools import islice
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from msgspec.structs import replace
@@ -36,7 +37,8 @@ def too_many() -> TooLargeError:
 
 def readable(op: Op, project_id: str, blobs: Sequence[Blob]) -> Blob:
     """A blob to read them through. It has no hashes, and no row may refer to it."""
-    parts = [part for blob in blobs for part in op.cloud.blobs.parts(project_id, blob)]
+    every = (part for blob in blobs for part in op.cloud.blobs.parts(project_id, blob))
+    parts = list(islice(every, limits.SEGMENTS + 1))  # each blob may have that many itself
     if len(parts) > limits.SEGMENTS:
         raise too_many()
     return op.cloud.blobs.join(project_id, parts)

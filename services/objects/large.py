@@ -66,12 +66,19 @@ def _places(op: Op, project_id: str, action: str) -> Callable[[str], Place | Non
 def _named(
     op: Op, project_id: str, names: Sequence[Claim | Segment], action: str
 ) -> list[tuple[Place, Object] | None]:
-    places, found = _places(op, project_id, action), []
-    for one in names:
-        place = places(one.container)
-        segment = OBJECTS.get(op.tx, place.container.id, one.name) if place else None
-        found.append((place, segment) if place and segment else None)
-    return found
+    places = _places(op, project_id, action)
+
+    @cache  # a joined object's row is large, and may be named again and again
+    def find(container: str, name: str) -> tuple[Place, Object] | None:
+        place = places(container)
+        segment = OBJECTS.get(op.tx, place.container.id, name) if place else None
+        return (place, segment) if place and segment else None
+
+    return [find(one.container, one.name) for one in names]
+
+
+def paths(segments: Sequence[tuple[Place, Object]]) -> list[str]:
+    return [f"{place.container.name}/{segment.name}" for place, segment in segments]
 
 
 def _etag(segments: Sequence[tuple[Place, Object]]) -> str:
@@ -138,11 +145,10 @@ def checked(op: Op, place: Place, name: str, claims: Sequence[Claim]) -> list[tu
         raise invalid("A manifest must list at least one segment.")
     if len(claims) > limits.SEGMENTS:
         raise joins.too_many()
-    segments = []
-    for claim, one in zip(
-        claims, _named(op, place.project.id, claims, "object.download"), strict=True
-    ):
-        path = f"{claim.container}/{claim.name}"
+    claimed, segments = [f"{claim.container}/{claim.name}" for claim in claims], []
+    slots.check_listed(op, "object.download", place.project.id, claimed)
+    found = _named(op, place.project.id, claims, "object.download")
+    for claim, path, one in zip(claims, claimed, found, strict=True):
         if one is None:
             raise invalid(f"The segment {path} does not exist.")
         slots.check_readable(op, one[0], one[1].labels)
@@ -185,9 +191,12 @@ def record_reading(op: Op, read: Whole) -> None:
     """A segment's own custody shows it, unless its owner made it part of a whole with a hash."""
     for place, segment in read.segments:
         if read.object.segment_prefix or segment.owner_id != read.object.owner_id:
-            names = {"container": place.container.name, "object": segment.name}
-            details = slots.facts_of(segment) | {"manifest_id": read.object.id}
-            op.record(op.subject, "object.download", names, **details)
+            _record(op, "object.download", place, segment, manifest_id=read.object.id)
+
+
+def _record(op: Op, action: str, place: Place, segment: Object, **details: object) -> None:
+    names = {"container": place.container.name, "object": segment.name}
+    op.record(op.subject, action, names, **slots.facts_of(segment), **details)
 
 
 def spread_label(
@@ -197,6 +206,7 @@ def spread_label(
     if label is None or not manifest.is_large or place.visiting:
         return
     relaxing = rank(label.tlp) < rank(labelling.strictest(before))
+    changed = []
     for where, segment in surviving(op, place.project.id, manifest, "object.show"):
         owning = resources.in_container(
             op, "label.set", where.project, where.container, segment.owner_id
@@ -204,4 +214,7 @@ def spread_label(
         tightens = owning and rank(labelling.strictest(segment.labels)) < rank(label.tlp)
         if tightens or (segment.labels == before and (owning or relaxing)):
             labels = labelling.changed(op, where.project, segment.labels, label, owning)
-            OBJECTS.put(op.tx, replace(segment, labels=labels))
+            if labels != segment.labels:
+                changed.append((where, OBJECTS.put(op.tx, replace(segment, labels=labels))))
+                _record(op, "label.set", where, segment, manifest_id=manifest.id, tlp=label.tlp)
+    slots.check_listed(op, "object.update", place.project.id, paths(changed))

@@ -112,9 +112,11 @@ admit = reads("object.create", brief=True)(check_new)
 
 
 def _check_prefix(op: Op, place: Place, description: Description) -> None:
-    """A visitor points a manifest only at what they may read."""
-    if description.segment_prefix and place.visiting:
-        large.prefixed(op, place.project.id, description.segment_prefix, "object.download")
+    """A visitor or a narrowed credential points a manifest only at what they may read."""
+    if prefix := description.segment_prefix:
+        slots.check_listed(op, "object.download", place.project.id, [prefix], under=True)
+        if place.visiting:
+            large.prefixed(op, place.project.id, prefix, "object.download")
 
 
 def put(
@@ -206,8 +208,10 @@ def copy(
 
     A large object is copied as one whole object, unless it is its `manifest` that is asked for.
     """
+    ends = {"object.download": source, "object.create": destination}
+    for action, end in ends.items():
+        slots.check_listed(op, action, end.project_id, [end.path])
     if source.project_id != destination.project_id:
-        ends = {"object.download": source, "object.create": destination}
         op.touches += [resources.named(op, end.project_id) for end in ends.values()]
         both = all(slots.reachable(op, end, action) for action, end in ends.items())
         op.require(operations.between_accounts(op.caller, reaches_both=both))
@@ -255,6 +259,8 @@ def show(op: Op, address: Address, *, manifest: bool = False) -> ObjectView:
     place, found = slots.find(op, address)
     if found.segment_prefix and not manifest:
         found = large.whole(op, address.project_id, found, op.action).object
+    if place.visiting:
+        slots.check_readable(op, place, found.labels)
     return _view(op, place, found)
 
 
@@ -343,6 +349,7 @@ def delete(op: Op, address: Address, *, with_segments: bool = False) -> int:
     segments = []
     if with_segments and found.segments_etag:
         segments = large.surviving(op, address.project_id, found, op.action)
+        slots.check_listed(op, op.action, address.project_id, large.paths(segments))
     own = op.names.copy(), op.details.copy()
     for where, segment in segments:
         slots.find(op, Address(address.project_id, where.container.name, segment.name))

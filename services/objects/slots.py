@@ -1,5 +1,6 @@
 """The authorizing lookups for containers and objects, for members and for visitors alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from services import labelling, resources
@@ -7,7 +8,7 @@ from services.errors import missing
 from services.identity import facts
 from services.objects import naming, visits
 from services.operation import Op
-from sid import operations
+from sid import access_rules, operations
 from sid.decision import ALLOW
 from sid.facts import Project
 from storage.identity import DOMAINS, PROJECTS
@@ -20,6 +21,10 @@ class Address:
     project_id: str
     container: str
     name: str
+
+    @property
+    def path(self) -> str:
+        return f"{self.container}/{self.name}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +99,16 @@ def check_readable(op: Op, place: Place, labels: list[Label]) -> None:
         op.require(labelling.readable(op, place.project, labels))
         if place.visiting:
             op.require(labelling.publishable(labels))
+
+
+def check_listed(
+    op: Op, action: str, project_id: str, paths: Sequence[str], *, under: bool = False
+) -> None:
+    """For what a request reaches besides its own path, which is all that access rules have seen."""
+    credential = op.session.credential
+    rules = [access_rules.Request(*rule) for rule in credential.access_rules] if credential else []
+    if not (listed := access_rules.reach(rules, action, project_id, paths, under=under)):
+        op.refuse(listed)  # to be listed is not yet to be allowed
 
 
 def facts_of(found: Object) -> dict[str, object]:

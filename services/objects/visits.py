@@ -24,7 +24,7 @@ _REFERRER = re.compile(r"\.(?:r|ref|referer|referrer)\s*:\s*(-?)\s*(\*|\*?[\w.-]
 
 def permits(op: Op, action: str, project: Project, container: Container) -> Decision:
     link, signed = op.context.visit.link, False
-    if link and op.now < link.expires_at:
+    if link and (op.now < link.expires_at or op.context.decided):  # or it began in time
         holders: list[Account | Container] = [container]
         holders += ACCOUNTS.find(op.tx, project_id=project.id)
         signed = any(

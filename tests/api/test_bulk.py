@@ -111,3 +111,13 @@ def test_a_containers_quota_holds_for_uploads_and_copies(world, swift):
     swift.upload("c", "c", b"").expect(413)
     swift.upload("c", "a", bytes(1)).expect(201)
     swift.post(swift.path("c"), headers={"X-Container-Meta-Quota-Count": "x"}).expect(400)
+
+
+def test_an_archive_keeps_to_its_conditions_or_refuses_them(swift):
+    swift.upload("c", "kept", b"old").expect(201)
+    path, body = swift.path("c") + "?extract-archive=tar", archive({"kept": b"new", "more": b""})
+    report = swift.put(path, body=body, headers=JSON | {"If-None-Match": "*"}).json
+    assert report["Errors"] == [["c/kept", "412 Precondition Failed"]]
+    for header in ("If-Match", "If-None-Match", "X-Object-Sha256", "Etag"):
+        assert header in swift.put(path, body=body, headers={header: "0"}).expect(400).text
+    assert (names(swift), swift.get(swift.path("c", "kept")).body) == (["kept", "more"], b"old")

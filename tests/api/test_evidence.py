@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import json
+import re
 import tarfile
 from contextlib import closing
 from functools import partial
@@ -164,3 +165,18 @@ def test_the_trail_can_be_followed(world):
     follow = partial(seat.get, f"/v3/audit?marker={world.events()[-1]['id']}&wait=20")
     news, _ = at_once(follow, partial(sip.put, sip.path("c")))
     assert [event["action"] for event in news.json["events"]] == ["container.create"]
+
+
+def test_a_bundle_leaves_out_what_is_labelled_while_it_streams(world):
+    ours, theirs = (o.analyst.in_project(world.sip) for o in (world.cps, world.saws))
+    ours.upload("c", "a", bytes(48 * 2**20)).expect(201)
+    for name in ("b", "c"):
+        ours.upload("c", name, f"the content of {name}".encode()).expect(201)
+    image = {"type": "image", "id": ours.image(content=b"the content of a disk")}
+    with closing(theirs.connect()) as connection:
+        connection.request("GET", "/v3/bundle", headers={"X-Auth-Token": theirs.token})
+        answer = connection.getresponse()
+        ours.post(ours.path("c", "b"), headers={"X-Object-Tlp": "RED"}).expect(202)
+        ours.put("/v3/labels", {"label": image | {"tlp": "RED"}}).expect(200)
+        found = re.findall(rb"the content of (\w)", answer.read())
+    assert found == [b"c"]

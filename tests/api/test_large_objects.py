@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import tracemalloc
 
 import pytest
 
+from services import limits
 from tests.support.servers import blobs, eventually
 
 PARTS = [b"a" * 70_000, b"", b"b" * 3, b"c" * 65_536]
@@ -150,3 +152,48 @@ def test_deleting_a_manifest_takes_no_other_members_segments(world):
     other.delete(other.path("c", "whole") + "?multipart-manifest=delete").expect(403)
     assert other.get(other.path("c", "whole")).body == WHOLE
     other.delete(other.path("c", "whole")).expect(204)
+
+
+def test_the_trail_names_each_segment_whose_label_a_manifest_changed(world, kind):
+    owner = world.cps.analyst.in_project(world.sip)
+    store(owner, kind, **{"X-Object-Tlp": "RED"}).expect(201)
+    for _ in range(2):  # the second changes nothing
+        owner.post(owner.path("c", "whole"), headers={"X-Object-Tlp": "GREEN"}).expect(202)
+    events = [e for e in world.events() if e["names"].get("object") == "whole/0"]
+    set_to = [e["details"]["tlp"] for e in events if e["action"] == "label.set"]
+    assert sorted(set_to) == ["TLP:GREEN", "TLP:RED"]
+
+
+def test_a_bundle_takes_no_labelled_segment_out_in_a_manifest(world):
+    owner, other = (org.analyst.in_project(world.sip) for org in (world.cps, world.saws))
+    for number, part in enumerate(PARTS):
+        owner.upload("parts", f"whole/{number}", part).expect(201)
+    manifest(other, "static").expect(201)
+    assert WHOLE in other.get("/v3/bundle").body
+    owner.post(owner.path("parts", "whole/0"), headers={"X-Object-Tlp": "RED"}).expect(202)
+    assert PARTS[0] not in other.get("/v3/bundle").expect(200).body
+    assert WHOLE in owner.get("/v3/bundle").body
+    owner.delete(owner.path("parts", "whole/0")).expect(204)
+    assert b"Segment 1 of this large object was deleted" in owner.get("/v3/bundle").body
+
+
+def test_a_bundle_has_a_dynamic_manifests_own_bytes(world):
+    sip = world.cps.analyst.in_project(world.sip)
+    sip.upload("c", "o", b"the evidence itself").expect(201)
+    sip.post(sip.path("c", "o"), headers={"X-Object-Manifest": "c/nothing"}).expect(202)
+    assert b"the evidence itself" in sip.get("/v3/bundle").body
+
+
+def test_naming_a_joined_object_many_times_is_refused_in_little_memory(world, monkeypatch):
+    monkeypatch.setattr(limits, "SEGMENTS", 500)
+    swift = world.cps.analyst.at_work
+    swift.upload("c", "one", b"").expect(201)
+    path = swift.path("c", "many") + "?multipart-manifest=put"
+    swift.put(path, [{"path": "c/one"}] * 500).expect(201)
+    swift.request("COPY", swift.path("c", "many"), headers={"Destination": "c/flat"}).expect(201)
+    tracemalloc.start()
+    try:
+        swift.put(path, [{"path": "c/flat"}] * 500).expect(413)
+        assert tracemalloc.get_traced_memory()[1] < 8 * 2**20
+    finally:
+        tracemalloc.stop()

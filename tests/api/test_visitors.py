@@ -2,8 +2,12 @@
 
 import hmac
 import time
+from unittest import mock
 
 import pytest
+
+from services.objects import objects
+from tests.support.servers import eventually
 
 
 @pytest.fixture
@@ -129,3 +133,43 @@ def test_a_copied_container_brings_no_acl_and_no_key_into_a_sid(world, swift):
         for url in (client.path("c", "o"), signed(client.path("c", "o"))):
             world.anonymous.get(url).expect(status)
     assert world.events() == events
+
+
+def test_a_visitor_gets_no_metadata_of_what_is_never_public(world, swift):
+    share(swift, Read=".r:*")
+    for label, status in (("GREEN", 200), ("AMBER", 401)):
+        headers = {"X-Object-Tlp": label, "X-Object-Meta-Victim": "the dam"}
+        swift.post(swift.path("c", "o"), headers=headers).expect(202)
+        world.anonymous.head(swift.path("c", "o")).expect(status)
+    swift.head(swift.path("c", "o")).expect(200)
+
+
+def test_a_temporary_url_schedules_no_deletion(world, swift):
+    swift.post(swift.path(), headers={"X-Account-Meta-Temp-URL-Key": "key"}).expect(204)
+    upload = signed(swift.path("c", "o"), "PUT")
+    for header in ("X-Delete-After", "X-Delete-At"):
+        answer = world.anonymous.put(upload, body=b"x", headers={header: "4000000000"})
+        assert header in answer.expect(400).text
+    world.anonymous.put(upload, body=b"x").expect(201)
+
+
+def test_an_upload_that_began_in_time_outlasts_its_temporary_url(world, server, swift):
+    swift.post(swift.path(), headers={"X-Account-Meta-Temp-URL-Key": "key"}).expect(204)
+    upload = signed(swift.path("c", "o"), "PUT")
+
+    def slowly():
+        yield b"begun, "
+        eventually(lambda: any(context.decided for context in contexts))
+        server.advance(120)
+        yield b"ended"
+
+    contexts, admit = [], objects.admit
+
+    def noting(context, *arguments):
+        contexts.append(context)
+        return admit(context, *arguments)
+
+    with mock.patch.object(objects, "admit", noting):
+        world.anonymous.put(upload, body=slowly()).expect(201)
+    world.anonymous.put(upload, body=b"late").expect(401)
+    assert swift.get(swift.path("c", "o")).body == b"begun, ended"

@@ -104,7 +104,8 @@ async def _lines(call: Call) -> list[bytes]:
 
 
 async def delete(call: Call, project_id: str) -> web.Response:
-    await containers.admit(call.context, project_id)
+    headers.refuse_conditions(call, "If-None-Match")
+    await containers.admit(call.context, project_id, "object.delete")
     lines = await _lines(call)
     report = deletions()
 
@@ -142,9 +143,11 @@ async def extract(call: Call, project_id: str, base: str) -> web.Response:
     if form not in archives.FORMATS:
         raise invalid(f"`extract-archive` must be one of {', '.join(archives.FORMATS)}.")
     given = headers.description(call, "")
-    if given.segment_prefix:
-        raise unsupported("X-Object-Manifest on an archive")
-    await containers.admit(call.context, project_id)
+    for header in ("X-Object-Manifest", "Etag", "X-Object-Sha256"):
+        if call.header(header):
+            raise unsupported(f"{header} on an archive")
+    new, prefix = headers.only_new(call), f"{base.rstrip('/')}/".removeprefix("/")
+    await containers.admit(call.context, project_id, "object.create", prefix)
     report, known = Report({"Number Files Created": 0}, 201), set[str]()
 
     async def store(path: str, member: archives.Member) -> None:
@@ -159,15 +162,14 @@ async def extract(call: Call, project_id: str, base: str) -> web.Response:
         )
         address = Address(project_id, container, name)
         await objects.upload(
-            call.context, address, description, Expected(member.size), member.content
+            call.context, address, description, Expected(member.size, new=new), member.content
         )
 
     try:
         async for member in archives.members(call.pieces(), form):
             if report.counts["Number Files Created"] >= limits.ARCHIVE_FILES:
                 raise archives.too_many()
-            name = member.name.removeprefix("./").lstrip("/")
-            path = f"{base.rstrip('/')}/{name}".removeprefix("/")
+            path = prefix + member.name.removeprefix("./").lstrip("/")
             try:
                 await store(path, member)
                 report.counts["Number Files Created"] += 1

@@ -45,6 +45,27 @@ async def refuse_unsupported(call: Call, project_id: str) -> None:
         raise unsupported(f"an X-Storage-Policy other than {POLICY}")
 
 
+def refuse_conditions(call: Call, *others: str) -> None:
+    """Ignoring one would change or destroy what its sender meant to keep."""
+    for name in (
+        "If-Match",
+        "If-Modified-Since",
+        "If-Unmodified-Since",
+        "Range",
+        "Content-Range",
+        *others,
+    ):
+        if name in call.request.headers:
+            raise unsupported(f"{name} on a {call.request.method}")
+
+
+def only_new(call: Call) -> bool:
+    """The one condition that an upload takes; any other is refused."""
+    new = call.header("If-None-Match") == "*"
+    refuse_conditions(call, *([] if new else ["If-None-Match"]))
+    return new
+
+
 def metadata_changes(call: Call, level: str) -> dict[str, str]:
     """By lower-case name. X-Remove- gives an empty value, which only an object keeps."""
     setting, removing = f"x-{level}-meta-", f"x-remove-{level}-meta-"

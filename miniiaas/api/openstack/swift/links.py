@@ -19,7 +19,13 @@ METHODS = {
     "HEAD": (("object.show",), ("HEAD", "GET", "PUT")),
     "PUT": (("object.create",), ("PUT",)),
 }
-_MORE_THAN_BYTES = ("X-Object-Manifest", "X-Copy-From", "X-Object-Tlp")
+_MORE_THAN_BYTES = (
+    "X-Object-Manifest",
+    "X-Copy-From",
+    "X-Object-Tlp",
+    "X-Delete-At",
+    "X-Delete-After",
+)
 
 
 async def authenticate(call: Call) -> Context:

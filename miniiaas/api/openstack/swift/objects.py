@@ -88,26 +88,10 @@ def _other_end(call: Call, project_id: str, header: str) -> Address:
     return Address(account.removeprefix("AUTH_"), container, name)
 
 
-def _refuse_conditions(call: Call, *others: str) -> None:
-    """Ignoring one would change or destroy what its sender meant to keep."""
-    for name in (
-        "If-Match",
-        "If-Modified-Since",
-        "If-Unmodified-Since",
-        "Range",
-        "Content-Range",
-        *others,
-    ):
-        if name in call.request.headers:
-            raise unsupported(f"{name} on a {call.request.method}")
-
-
 def _expected(call: Call) -> Expected:
-    condition = call.header("If-None-Match")
-    _refuse_conditions(call, *([] if condition == "*" else ["If-None-Match"]))
     claimed = {"md5": call.header("Etag"), "sha256": call.header("X-Object-Sha256")}
     digests = {kind: digest.strip('"') for kind, digest in claimed.items() if digest}
-    return Expected(call.request.content_length, digests, new=condition == "*")
+    return Expected(call.request.content_length, digests, new=headers.only_new(call))
 
 
 async def _copy(call: Call, source: Address, destination: Address) -> web.Response:
@@ -207,7 +191,7 @@ async def copy(call: Call, project_id: str, container: str, name: str) -> web.Re
 @routes.add("POST", OBJECT, "object.update")
 async def update(call: Call, project_id: str, container: str, name: str) -> web.Response:
     await headers.refuse_unsupported(call, project_id)
-    _refuse_conditions(call, "If-None-Match")
+    headers.refuse_conditions(call, "If-None-Match")
     description = headers.description(call, "")
     await objects.update(call.context, Address(project_id, container, name), description)
     return headers.done(202)
@@ -215,7 +199,7 @@ async def update(call: Call, project_id: str, container: str, name: str) -> web.
 
 @routes.add("DELETE", OBJECT, "object.delete")
 async def delete(call: Call, project_id: str, container: str, name: str) -> web.Response:
-    _refuse_conditions(call, "If-None-Match")
+    headers.refuse_conditions(call, "If-None-Match")
     call.refuse_query("bulk-delete", "async")
     address, whole = Address(project_id, container, name), _manifest_asked(call, "delete")
     deleted = await objects.delete(call.context, address, with_segments=whole)

@@ -4,7 +4,7 @@ The cloud admin can reset a member's password or mint an admin. We cannot stop t
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from services.audit.trail import Subject
 from services.identity import facts
@@ -53,6 +53,16 @@ def watching_admins(op: Op, organization: str) -> Iterator[None]:
         action = "account.admin_granted" if user_id in after else "account.admin_revoked"
         for subject in subjects:
             op.record(subject, action, user_id=user_id, organization=organization)
+
+
+@contextmanager
+def watching_group(op: Op, group_id: str) -> Iterator[None]:
+    """The same for each organization on which a group has a role, its own or another."""
+    grants = GRANTS.find(op.tx, actor_id=group_id, target_kind="domain")
+    with ExitStack() as watching:
+        for organization in sorted({grant.target_id for grant in grants}):
+            watching.enter_context(watching_admins(op, organization))
+        yield
 
 
 def _admins(work: Work, organization: str) -> set[str]:

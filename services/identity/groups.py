@@ -58,7 +58,7 @@ def update(op: Op, group_id: str, given: GroupFields) -> Group:
 @writes("group.delete")
 def delete(op: Op, group_id: str) -> None:
     group = _managed(op, group_id)
-    with accounts.watching_admins(op, group.domain_id):
+    with accounts.watching_group(op, group.id):
         remove(op, group)
 
 
@@ -88,13 +88,13 @@ def add_member(op: Op, group_id: str, user_id: str) -> None:
     home = lookup.user(op, user_id).domain_id
     operators = home == fields.DEFAULT_DOMAIN
     op.require(identity.join_group(op.caller, group.domain_id, home, operators=operators))
-    with accounts.watching_admins(op, group.domain_id):
+    with accounts.watching_group(op, group.id):
         GROUP_MEMBERS.put(op.tx, GroupMember(user_id, group_id))
 
 
 @writes("group.remove_user")
 def remove_member(op: Op, group_id: str, user_id: str) -> None:
-    with accounts.watching_admins(op, _managed(op, group_id).domain_id):
+    with accounts.watching_group(op, _managed(op, group_id).id):
         if not GROUP_MEMBERS.delete(op.tx, user_id=user_id, group_id=group_id):
             raise missing("group member")
     credentials.prune(op, user_id)

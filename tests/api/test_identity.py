@@ -235,3 +235,15 @@ def test_only_the_cloud_admins_own_people_join_another_domains_group(world):
     operator.put(f"{group}/{world.saws.analyst.id}").expect(403)
     home.put(f"{group}/{staff}").expect(403)
     operator.put(f"{group}/{staff}").expect(204)
+
+
+def test_a_trail_hears_who_becomes_an_admin_through_another_domains_group(world):
+    operator, _ = world.operator, world.sid
+    group = operator.create("group", name="g", domain_id=world.acme.id)["id"]
+    operator.put(f"/v3/domains/{world.cps.id}/groups/{group}/roles/{world.roles['admin']}").ok()
+    member = f"/v3/groups/{group}/users/{world.acme.analyst.id}"
+    for ending in (member, f"/v3/groups/{group}"):
+        operator.put(member).expect(204)
+        operator.delete(ending).expect(204)
+    heard = [event["action"] for event in world.events() if "account." in event["action"]]
+    assert sorted(heard) == ["account.admin_granted"] * 2 + ["account.admin_revoked"] * 2

@@ -174,6 +174,7 @@ def test_staged_blocks_count_against_the_quota(world, blocks):
     blocks.commit("AAAA", "BBBB").expect(201)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["container", "sip", "member"])
 def test_staged_blocks_come_to_nothing_after_the_end_of_their(world, server, blocks, ending):
     blocks.stage("AAAA", b"staged").expect(201)
@@ -188,6 +189,7 @@ def test_staged_blocks_come_to_nothing_after_the_end_of_their(world, server, blo
         eventually(lambda: not blobs(server))
 
 
+@pytest.mark.slow
 def test_odd_text_anywhere_is_answered_without_an_internal_error(world, seat):
     dice, account = random.Random(1), world.sip[:24]
     odd = ["%00", "%ff", "%0a", "%2f", "..", "%27", "%ef%bf%bf", "%c4%b0", "%20", "-1", "9" * 300]

@@ -147,6 +147,7 @@ ENDINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_a_token_and_its_open_download_end_with(world, server, ending):
     sid, core = world.sid["id"], world.sid["core_project"]

@@ -14,6 +14,7 @@ images           sharing an image outside sids, and deactivating one
 access_rules     what narrows an application credential to certain requests
 policies         IAM policies, which narrow what the rest allows
 iam              the roles of a sid project's AWS account, and what an access key may do
+principals       what a credential reaches when it signs in to a directory
 copies           where a copy may go
 explanations     why something is allowed, in words
 """

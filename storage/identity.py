@@ -101,6 +101,7 @@ class Credential(Row, frozen=True):
     access_rules: list[tuple[str, str, str]] = field(default_factory=list)  # service, method, path
     created_at: float = 0
     parent_id: str | None = None  # of a temporary one, the key that assumed its role
+    whole: bool = False  # made with no roles or rules named, and no new password has come since
 
 
 class Token(Row, frozen=True):

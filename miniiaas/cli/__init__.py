@@ -2,6 +2,7 @@
 
 from miniiaas.cli import (
     audit,
+    azure,
     compute,
     control,
     copies,
@@ -62,6 +63,7 @@ serve.declare(app)
 _root.command("whoami")(identity.whoami)
 _root.command("password")(identity.change_password)
 _root.command("aws-profile")(identity.aws_profile)
+_root.command("azure")(azure.settings)
 _root.command("console")(forensics.console)
 _root.command("why")(control.why)
 _root.command("audit")(audit.audit)

@@ -1,6 +1,7 @@
 """The Python client of a miniiaas cloud. What is named here is public, and nothing else is."""
 
 from miniiaas.sdk.aws import AwsProfile
+from miniiaas.sdk.azure import AzureSettings
 from miniiaas.sdk.blocking import Client, Console
 from miniiaas.sdk.client import AsyncClient
 from miniiaas.sdk.config import Config
@@ -78,6 +79,7 @@ __all__ = [
     "AsyncConsole",
     "AwsAccount",
     "AwsProfile",
+    "AzureSettings",
     "Client",
     "CloudError",
     "Config",

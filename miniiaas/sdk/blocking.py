@@ -308,6 +308,7 @@ class Client(Twin):
     why = blocking(AsyncClient.why)
     aws_profile = blocking(AsyncClient.aws_profile)
     signing_key = blocking(AsyncClient.signing_key)
+    azure_settings = blocking(AsyncClient.azure_settings)
 
     def close(self) -> None:
         self._bridge.close()

@@ -17,7 +17,7 @@ KEYS = ["a", "a/", "a//b", "a/../b", "a b+c%2F?#&<é", "line\r\nbreak\x01", "/le
 
 def test_any_name_is_stored_listed_and_deleted(either):
     aws, swift = Aws.of(either.cps.analyst), either.cps.analyst.at_work
-    for bucket in ("v3", "v1", "image", "dashboard", "metrics", "healthz"):
+    for bucket in ("v3", "v1", "image", "dashboard", "metrics", "healthz", "subscriptions"):
         aws.client("s3", "eu-west-9").create_bucket(Bucket=bucket)
         aws.s3.put_object(Bucket=bucket, Key="auth/tokens", Body=bucket, Metadata={"by": "me"})
         found = swift.get(swift.path(bucket, "auth/tokens"))

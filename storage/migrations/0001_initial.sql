@@ -103,8 +103,12 @@ CREATE TABLE credentials (
     description TEXT NOT NULL,
     role_ids TEXT NOT NULL, -- none: whichever its user has
     expires_at DOUBLE PRECISION,
-    access_rules TEXT NOT NULL
+    access_rules TEXT NOT NULL,
+    whole BOOLEAN NOT NULL,
+    created_at DOUBLE PRECISION NOT NULL,
+    parent_id TEXT REFERENCES credentials ON DELETE CASCADE
 );
+CREATE INDEX credentials_parent ON credentials (parent_id) WHERE parent_id IS NOT NULL;
 CREATE INDEX credentials_user ON credentials (user_id);
 CREATE INDEX credentials_project ON credentials (project_id);
 
@@ -123,6 +127,44 @@ CREATE TABLE tokens (
 CREATE INDEX tokens_credential ON tokens (credential_id) WHERE credential_id IS NOT NULL;
 CREATE INDEX tokens_parent ON tokens (parent_digest);
 CREATE INDEX tokens_user ON tokens (user_id);
+
+-- What the AWS and Azure faces need besides
+
+-- Holds ids alone and outlives its organization or project, so that no number is given twice.
+CREATE TABLE account_numbers (holder_id TEXT PRIMARY KEY, number TEXT NOT NULL UNIQUE);
+
+CREATE TABLE policies (
+    id TEXT PRIMARY KEY,
+    domain_id TEXT NOT NULL REFERENCES domains ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    description TEXT NOT NULL,
+    source TEXT NOT NULL, -- the document as it was written
+    created_at DOUBLE PRECISION NOT NULL
+);
+CREATE UNIQUE INDEX policies_name ON policies (domain_id, lower(name));
+
+CREATE TABLE user_policies (
+    holder_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    policy_id TEXT NOT NULL REFERENCES policies ON DELETE CASCADE,
+    PRIMARY KEY (holder_id, policy_id)
+);
+CREATE INDEX user_policies_policy ON user_policies (policy_id);
+
+CREATE TABLE group_policies (
+    holder_id TEXT NOT NULL REFERENCES user_groups ON DELETE CASCADE,
+    policy_id TEXT NOT NULL REFERENCES policies ON DELETE CASCADE,
+    PRIMARY KEY (holder_id, policy_id)
+);
+CREATE INDEX group_policies_policy ON group_policies (policy_id);
+
+-- The names that clients chose for role assignments. A row grants nothing.
+CREATE TABLE assignment_names (
+    project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
+    actor_id TEXT NOT NULL,
+    role TEXT NOT NULL,
+    name TEXT NOT NULL,
+    PRIMARY KEY (project_id, actor_id, role)
+);
 
 -- Sids. The next three tables hold ids alone and outlive the sid, so that its trail stays readable.
 
@@ -292,7 +334,8 @@ CREATE TABLE uploads (
     name TEXT NOT NULL,
     owner_id TEXT NOT NULL,
     created_at DOUBLE PRECISION NOT NULL,
-    description TEXT NOT NULL -- JSON
+    description TEXT NOT NULL, -- JSON
+    origins TEXT NOT NULL
 );
 CREATE INDEX uploads_project ON uploads (project_id, owner_id);
 CREATE INDEX uploads_container ON uploads (container_id, name);

@@ -1,6 +1,7 @@
 """The wiring: a cloud on a data directory, behind its faces, on one port."""
 
 import asyncio
+import gc
 import logging
 import shlex
 import shutil
@@ -171,6 +172,8 @@ def serve(settings: Settings) -> None:
     """Raises UnusableError if it cannot start."""
     vault = vault_of(settings)
     listening.raise_file_limit()
+    gc.freeze()  # what has been loaded stays, so no collection need look at it again
+    gc.set_threshold(20_000)  # most requests are over and freed before a collection sees them
     sys.setswitchinterval(0.0005)  # a request needs the GIL often, and may wait this long for it
     with logs.to_standard_error() as requests:
         uvloop.run(_serve(settings, vault, requests))

@@ -18,10 +18,12 @@ class Leases:
 
     @asynccontextmanager
     async def hold(self, session: Session, role: str) -> AsyncIterator[None]:
-        """Interrupts the block when the session loses the role. Enter it before authorizing."""
+        """Interrupts the block when the session loses the role, or has lost it already."""
         try:
             async with asyncio.timeout(None) as lease:
                 self._held[lease] = (session, role)
+                if session.epoch != self._db.access_epoch:
+                    self._db.access_changed.set()  # the review of that change has missed it
                 try:
                     yield
                 finally:

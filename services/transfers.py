@@ -1,8 +1,8 @@
 """Contents on their way in or out: bounded, under a lease, and never left behind on the disk."""
 
 from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
-from typing import TypeVar
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from typing import Any, Generic, TypeVar
 
 from services import limits
 from services.cloud import Cloud
@@ -10,7 +10,7 @@ from services.errors import TooLargeError, access_ended
 from services.operation import Context
 from services.quotas import over_quota
 from sid.facts import READER
-from storage.blobs import Blob
+from storage.blobs import Blob, Reader
 from storage.errors import DamagedError, KeyDestroyedError
 
 T = TypeVar("T")
@@ -50,15 +50,28 @@ async def received(
         raise
 
 
-@asynccontextmanager
-async def sending(context: Context, look_up: Callable[[], Awaitable[T]]) -> AsyncIterator[T]:
-    """What `look_up` authorizes and opens."""
-    async with context.cloud.leases.hold(context.session, READER):
+class Sending(Generic[T]):
+    """What `look_up` authorizes and opens. Unless it is all at hand, it is sent under a lease."""
+
+    _lease: AbstractAsyncContextManager[None] | None = None
+
+    def __init__(
+        self, context: Context, look_up: Callable[[], Awaitable[tuple[T, Reader | None]]]
+    ) -> None:
+        self._context, self._look_up = context, look_up
+
+    async def __aenter__(self) -> tuple[T, Reader | None]:
         for _ in range(_LOOKUPS):
             try:
-                found = await look_up()
+                thing, reader = await self._look_up()
             except (FileNotFoundError, KeyDestroyedError):
                 continue  # replaced or deleted this instant: the next lookup tells which
-            yield found
-            return
+            if reader and reader.at_hand() is None:
+                self._lease = self._context.cloud.leases.hold(self._context.session, READER)
+                await self._lease.__aenter__()
+            return thing, reader
         raise DamagedError("a blob, or the key of its project, is missing")
+
+    async def __aexit__(self, *outcome: Any) -> None:
+        if self._lease:
+            await self._lease.__aexit__(*outcome)

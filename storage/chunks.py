@@ -19,6 +19,7 @@ from storage.keys import KEY_BYTES
 CHUNK = 64 * 1024
 _TAG = 16
 _STORED_CHUNK = CHUNK + _TAG
+_BEHIND = 16 * 1024 * 1024
 
 
 def _binding(blob_id: str, index: int, *, last: bool) -> tuple[bytes, bytes]:
@@ -70,8 +71,10 @@ class Writer(_File):
         stored = stored[:end]
         while stored:
             stored = stored[os.write(self._descriptor, stored) :]
-        # This starts the writing of dirty pages, and drops none of them from the cache.
-        os.posix_fadvise(self._descriptor, start, end, os.POSIX_FADV_DONTNEED)
+        # This starts the writing of dirty pages, and frees earlier ones, which are clean by now:
+        # a large upload reuses a few pages of the cache, and does not push everything else out.
+        since = max(0, start - _BEHIND)
+        os.posix_fadvise(self._descriptor, since, start + end - since, os.POSIX_FADV_DONTNEED)
 
     def _chunks(self, pieces: Sequence[bytes], last: bool) -> Iterator[memoryview | bytearray]:
         for given in pieces:
@@ -112,6 +115,8 @@ class Opened(_File):
             self.close()
         elif os.fstat(self._descriptor).st_size != _stored_size(size, last=True):
             raise DamagedError(f"blob {blob_id} has the wrong length")
+        else:
+            os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
         if size and size % CHUNK == 0:  # no read reaches a last chunk that is empty
             self.decrypt(range(size // CHUNK, size // CHUNK + 1))
 

@@ -152,8 +152,9 @@ class Call:
             request.writer.output_size = 0
         while not request.content.at_eof():
             try:
-                async with asyncio.timeout(STALL_SECONDS):
-                    piece = await request.content.readany()
+                if not (piece := request.content.read_nowait()):
+                    async with asyncio.timeout(STALL_SECONDS):
+                        piece = await request.content.readany()
             except TimeoutError:
                 raise HttpError(408, "stalled", "The request's body stopped arriving.") from None
             except (web.RequestPayloadError, HttpProcessingError, ConnectionError):

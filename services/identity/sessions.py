@@ -6,7 +6,7 @@ epoch on, and every transaction checks the epoch again for itself.
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from services.audit.trail import Entry, subject_of
 from services.errors import UnauthenticatedError
@@ -149,11 +149,13 @@ class Sessions:
         self._db = db
         self._epoch = db.access_epoch
         self._by_digest: dict[str, Session] = {}
+        self._by_scope: dict[tuple[str | None, ...], Session] = {}
 
     def get(self, digest: str) -> Session | None:
         if self._epoch != self._db.access_epoch:
             self._epoch = self._db.access_epoch
             self._by_digest.clear()
+            self._by_scope.clear()
         return self._by_digest.get(digest)
 
     def put(self, session: Session) -> None:
@@ -161,3 +163,20 @@ class Sessions:
             if len(self._by_digest) >= _CACHED:
                 del self._by_digest[next(iter(self._by_digest))]
             self._by_digest[session.token.digest] = session
+
+    def issued(self, tx: Tx, token: Token) -> Session:
+        """A new token's. In one epoch, all password tokens of a user and scope mean the same."""
+        key = token.user_id, token.scope_kind, token.scope_id
+        known = self._by_scope.get(key)
+        if token.credential_id or tx.changed_access:
+            return resolve(tx, token, "token.issue")
+        if known and known.epoch == tx.access_epoch():
+            return replace(known, token=token)
+        session = resolve(tx, token, "token.issue")
+        tx.after_commit(lambda: self._remember(key, session))
+        return session
+
+    def _remember(self, key: tuple[str | None, ...], session: Session) -> None:
+        if len(self._by_scope) >= _CACHED:
+            self._by_scope.clear()
+        self._by_scope[key] = session

@@ -120,7 +120,7 @@ async def log_in_application(
         token = sessions.token_of(checked, digest, cloud.clock(), cloud.token_seconds)
         if wanted:
             token = replace(token, scope_kind=wanted.kind, scope_id=_scope_id(tx, wanted))
-        return _store(tx, issued, token)
+        return _store(cloud, tx, issued, token)
 
     return await transact(cloud, issue, write=True)
 
@@ -174,11 +174,11 @@ def _issue(cloud: Cloud, tx: Tx, user: User, parent: Token | None, wanted: Wante
             audit_ids=[*token.audit_ids, parent.audit_ids[-1]],
             expires_at=parent.expires_at,
         )
-    return _store(tx, secret, token)
+    return _store(cloud, tx, secret, token)
 
 
-def _store(tx: Tx, secret: str, token: Token) -> Issued:
-    session = sessions.resolve(tx, token, "token.issue")
+def _store(cloud: Cloud, tx: Tx, secret: str, token: Token) -> Issued:
+    session = cloud.sessions.issued(tx, token)
     TOKENS.insert(tx, token)
     return Issued(secret, session)
 

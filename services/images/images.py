@@ -206,7 +206,7 @@ def download(
     context: Context, image_id: str
 ) -> AbstractAsyncContextManager[tuple[Image, Reader | None]]:
     """There is no reader while the image has no data."""
-    return transfers.sending(context, lambda: _download(context, image_id))
+    return transfers.Sending(context, lambda: _download(context, image_id))
 
 
 @downloads("image.download")

@@ -277,7 +277,7 @@ def download(
     context: Context, address: Address, wanted: Callable[[Object], bool], *, manifest: bool = False
 ) -> AbstractAsyncContextManager[tuple[ObjectView, Reader | None]]:
     """There is no reader, and no download to record, if the object turns out not to be `wanted`."""
-    return transfers.sending(context, lambda: _download(context, address, wanted, manifest))
+    return transfers.Sending(context, lambda: _download(context, address, wanted, manifest))
 
 
 @downloads("object.download")

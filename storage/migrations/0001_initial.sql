@@ -243,7 +243,7 @@ CREATE TABLE expiries (
 );
 
 CREATE TABLE events (
-    position BIGINT PRIMARY KEY,
+    position INTEGER PRIMARY KEY,
     id TEXT NOT NULL UNIQUE,
     time DOUBLE PRECISION NOT NULL,
     sid_id TEXT NOT NULL,

@@ -132,6 +132,20 @@ def change_objects(
     )
 
 
+def drop_some(tx: Tx, container: Container, count: int) -> list[str]:
+    """Of a container that is being destroyed, so its totals stay. Returns their blobs."""
+    some = "SELECT name FROM objects WHERE container_id = :id LIMIT :count"
+    dropped = tx.execute(
+        f"""DELETE FROM objects WHERE container_id = :id AND name IN ({some})
+        RETURNING id, segments_etag, blob_id""",
+        {"id": container.id, "count": count},
+    ).fetchall()
+    for id, static, _ in dropped:
+        if static:
+            MANIFESTS.delete(tx, object_id=id)
+    return [blob_id for *_, blob_id in dropped]
+
+
 _EXPIRING = """expires_at IS NOT NULL AND container_id NOT IN (
     SELECT id FROM containers WHERE project_id IN (SELECT project_id FROM holds)
 )"""

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 from storage.blobs import JOINED, Blob
 from storage.database import Tx
+from storage.table import marks
 
 _HOLDERS = [(table, "blob_id") for table in ("objects", "images", "servers", "upload_parts")]
 _HOLDERS.append(("blob_parts", "part_id"))
-_HELD = " UNION ALL ".join(f"SELECT 1 FROM {table} WHERE {id} = :id" for table, id in _HOLDERS)
+_AT_ONCE = 100
 
 
 def keep_parts(tx: Tx, joined: Blob, part_ids: Iterable[str]) -> None:
@@ -17,15 +18,18 @@ def keep_parts(tx: Tx, joined: Blob, part_ids: Iterable[str]) -> None:
 
 def let_go(tx: Tx, blob_ids: list[str]) -> list[str]:
     """Of these blobs and their parts, the files that nothing refers to any more."""
-    files, candidates = [], list(blob_ids)
-    for id in candidates:
-        if tx.execute(_HELD, {"id": id}).fetchone():
-            continue
-        if id.startswith(JOINED):
-            candidates += tx.column("SELECT part_id FROM blob_parts WHERE blob_id = ?", id)
-            tx.execute("DELETE FROM blob_parts WHERE blob_id = ?", (id,))
-        else:
-            files.append(id)
+    files: list[str] = []
+    for start in range(0, len(blob_ids), _AT_ONCE):
+        ids = blob_ids[start : start + _AT_ONCE]
+        held = " UNION ".join(
+            f"SELECT {id} FROM {table} WHERE {id} IN ({marks(ids)})" for table, id in _HOLDERS
+        )
+        for id in set(ids).difference(tx.column(held, *ids * len(_HOLDERS))):
+            if id.startswith(JOINED):
+                parts = tx.column("DELETE FROM blob_parts WHERE blob_id = ? RETURNING part_id", id)
+                files += let_go(tx, parts)
+            else:
+                files.append(id)
     return files
 
 

@@ -7,6 +7,8 @@ import weakref
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import uvloop
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -18,7 +20,7 @@ class Bridge:
     """Closed by `close`, or else when it is collected or the program ends."""
 
     def __init__(self, closer: Closer) -> None:
-        self._loop = loop = asyncio.new_event_loop()
+        self._loop = loop = uvloop.new_event_loop()
         self._calls: Calls = set()
         self._thread = threading.Thread(
             target=_serve, args=(loop, self._calls, closer), name="miniiaas", daemon=True

@@ -9,13 +9,13 @@ import os
 import secrets
 import stat
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 # What goes wrong for one name, as opposed to a full disk, which goes wrong for all.
-NAME_TROUBLE = (errno.EEXIST, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EILSEQ)
+_NAME_TROUBLE = (errno.EEXIST, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EILSEQ)
 SMALL = 64 * 1024  # such a file is moved in one piece
 
 
@@ -69,6 +69,17 @@ def read_small(paths: Iterable[Path]) -> list[bytes | Path]:
     return found
 
 
+@contextmanager
+def noting(skipped: dict[str, str], name: str) -> Iterator[None]:
+    """Trouble with this one name is noted, and does not stop the rest."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NAME_TROUBLE:
+            raise
+        skipped[name] = str(error.strerror).lower()
+
+
 class Folder:
     def __init__(self, root: Path, *, overwrite: bool) -> None:
         self._root, self._overwrite = root, overwrite
@@ -85,7 +96,7 @@ class Folder:
                 parent = self._descend(stack, folders)
                 self._check_free(parent, name)
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-                file = os.fdopen(os.open(partial, flags, 0o666, dir_fd=parent), "wb")
+                file = os.fdopen(os.open(partial, flags, 0o666, dir_fd=parent), "wb", SMALL)
 
             def keep() -> None:
                 file.flush()
@@ -103,10 +114,11 @@ class Folder:
                 with suppress(FileNotFoundError):
                     os.unlink(partial, dir_fd=parent)
 
-    def write(self, parts: list[str], content: bytes) -> None:
-        with self.writing(parts) as (file, keep):
-            file.write(content)
-            keep()
+    def write_all(self, contents: Mapping[str, bytes], skipped: dict[str, str]) -> None:
+        for name, content in contents.items():
+            with noting(skipped, name), self.writing(name.split("/")) as (file, keep):
+                file.write(content)
+                keep()
 
     def _descend(self, stack: ExitStack, folders: list[str]) -> int:
         """By descriptor, so that no link is followed even if one appears meanwhile."""

@@ -29,7 +29,7 @@ _CONTAINER = _ACCOUNT + "/{}"
 _OBJECT = _CONTAINER + "/{}"
 _META = "x-object-meta-"
 _PAGE = 1000
-_AT_ONCE = 16
+_AT_ONCE = 32
 
 
 class Containers(Area):
@@ -230,17 +230,16 @@ class Objects(Area):
         await off_loop(Path(folder).mkdir, parents=True, exist_ok=True)
         into = files.Folder(Path(folder), overwrite=overwrite)
 
-        async def fetch(name: str) -> None:
-            try:
+        async def fetch(names: Sequence[str]) -> None:
+            small: dict[str, bytes] = {}
+            for name in names:
                 pieces = content(self._session, scope, container, name, meter)
-                small = found[name].size <= files.SMALL
-                await streams.save_in(into, name.split("/"), pieces, small=small)
-            except OSError as error:
-                if error.errno not in files.NAME_TROUBLE:
-                    raise
-                skipped[name] = str(error.strerror).lower()
+                with files.noting(skipped, name):
+                    whole = await streams.save_unless_small(into, name.split("/"), pieces)
+                    small |= {} if whole is None else {name: whole}
+            await off_loop(into.write_all, small, skipped)
 
-        await _each(fit, fetch)
+        await _each(_batches({name: found[name].size for name in fit}), fetch)
         _report(skipped, len(found) - len(skipped))
         return list(found.values())
 
@@ -277,7 +276,7 @@ def _described(
 
 
 def _batches(sizes: Mapping[str, int]) -> Sequence[Sequence[str]]:
-    """Small files are read several at a time, if there are enough to keep every connection busy."""
+    """Small files go to a thread several at a time, if there are enough for every connection."""
     small = [name for name, size in sizes.items() if size <= files.SMALL]
     step = max(1, min(16, len(small) // _AT_ONCE))
     large = [[name] for name, size in sizes.items() if size > files.SMALL]

@@ -158,25 +158,26 @@ async def save(pieces: AsyncGenerator[bytes, None], target: Target, *, overwrite
 
 
 async def save_in(
-    folder: files.Folder,
-    parts: list[str],
-    pieces: AsyncGenerator[bytes, None],
-    *,
-    small: bool = False,
+    folder: files.Folder, parts: list[str], pieces: AsyncGenerator[bytes, None], begun: bytes = b""
 ) -> None:
-    """What is expected to be `small`, and is, takes one trip to a thread."""
+    with ExitStack() as stack:
+        file, keep = await off_loop(stack.enter_context, folder.writing(parts))
+        await off_loop(file.write, begun)
+        await _pour(pieces, file)
+        await off_loop(keep)
+
+
+async def save_unless_small(
+    folder: files.Folder, parts: list[str], pieces: AsyncGenerator[bytes, None]
+) -> bytes | None:
+    """What is small is returned instead, to be written along with others."""
     begun = b""
     async with aclosing(pieces):
-        while small and len(begun) <= files.SMALL:
-            if (piece := await anext(pieces, None)) is None:
-                await off_loop(folder.write, parts, begun)
-                return
-            begun += piece
-        with ExitStack() as stack:
-            file, keep = await off_loop(stack.enter_context, folder.writing(parts))
-            await off_loop(file.write, begun)
-            await _pour(pieces, file)
-            await off_loop(keep)
+        async for piece in pieces:
+            if len(begun := begun + piece) > files.SMALL:
+                await save_in(folder, parts, pieces, begun)
+                return None
+    return begun
 
 
 async def _pour(pieces: AsyncGenerator[bytes, None], file: IO[bytes]) -> None:

@@ -68,6 +68,7 @@ def _encodable() -> Iterator[None]:
 class Wire:
     def __init__(self, config: Config) -> None:
         self.url = config.auth_url.rstrip("/").removesuffix("/v3")
+        self._base = str(URL(self.url))
         self.timeout = config.api_timeout
         self._http: aiohttp.ClientSession | None = None  # it can be made only in a running loop
         self._tls: ssl.SSLContext | bool = config.verify
@@ -156,7 +157,7 @@ class Wire:
         return errors.UnreachableError(message, status=response.status)
 
     def _address(self, target: str) -> URL:
-        return URL(str(URL(self.url)) + target, encoded=True)
+        return URL(self._base + target, encoded=True)
 
     def _client(self) -> aiohttp.ClientSession:
         self._http = self._http or aiohttp.ClientSession(

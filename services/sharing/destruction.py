@@ -30,7 +30,7 @@ from storage.sids import EXPERTS, EXPIRIES, MEMBERS, PROPOSALS, SIDS
 KIND = "destroy"
 
 _ANSWER_SECONDS = 300
-_ROWS_AT_ONCE = 200  # so that other writes are never held up for long
+_ROWS_AT_ONCE = 100  # so that other writes are never held up for long
 
 
 def destroy_project(work: Work, row: Project, mandate: Mandate | None = None) -> Job:
@@ -128,10 +128,9 @@ def _delete_some(tx: Tx, project_id: str) -> list[str]:
     """Returns the blobs that it let go of; when there are none left, the project is gone."""
     if staged := uploads.discard(tx, uploads.UPLOADS.find(tx, project_id=project_id)):
         return [blob.id for blob in staged]
-    for container in CONTAINERS.find(tx, project_id=project_id):
-        if batch := objects.with_prefix(tx, container, "", _ROWS_AT_ONCE):
-            objects.change_objects(tx, container, remove=batch)
-            return [entry.blob.id for entry in batch]
+    while container := CONTAINERS.first(tx, project_id=project_id):
+        if blob_ids := objects.drop_some(tx, container, _ROWS_AT_ONCE):
+            return blob_ids
         CONTAINERS.delete(tx, id=container.id)
     disks = [
         *(server.blob for server in SERVERS.find(tx, project_id=project_id)),

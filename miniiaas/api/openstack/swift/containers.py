@@ -58,13 +58,13 @@ async def health(call: Call) -> web.Response:
 
 
 def _listed_time(seconds: float) -> str:
-    whole, microseconds = divmod(round(seconds * 1e6), 1_000_000)
-    return f"{_second(whole)}.{microseconds:06d}"
+    whole, _, fraction = f"{seconds:.6f}".partition(".")
+    return _second(whole) + fraction
 
 
 @lru_cache(maxsize=1024)  # objects tend to arrive together
-def _second(whole: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(whole))
+def _second(whole: str) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S.", time.gmtime(int(whole)))
 
 
 def _container_entry(entry: Container | str) -> Json:

@@ -18,6 +18,7 @@ import aiosqlite
 from storage import schema, scrub
 from storage.batches import Batches, Task, each
 from storage.errors import is_disk_full
+from storage.pacing import paced
 from storage.reserve import Reserve
 
 T = TypeVar("T")
@@ -187,11 +188,11 @@ class Database:
 
     async def scrub(self) -> None:
         """Leave no byte of any row deleted so far in the database or its journal."""
-        page: int | None = 0
+        clean = partial(self._writer.run, _on_reserve, self.reserve, scrub.scrub_slice)
+        page = await clean(self._descriptor, 0)
         while page is not None:  # in slices, so that other writes get their turn
-            page = await self._writer.run(
-                _on_reserve, self.reserve, scrub.scrub_slice, self._descriptor, page
-            )
+            async with paced():
+                page = await clean(self._descriptor, page)
 
     async def close(self) -> None:
         await self._writes.finish()

@@ -15,7 +15,7 @@ MAX_PAGES = 2**25 - 1
 
 _HEADER_BYTES = {2: 12, 5: 12, 10: 8, 13: 8}  # by type: interior pages, then leaves
 _FILE_HEADER_BYTES = 100
-_SLICE_PAGES = 1024
+_SLICE_PAGES = 512
 _ZEROS = memoryview(bytes(2**16))  # the largest page
 
 

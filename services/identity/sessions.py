@@ -34,7 +34,7 @@ UNSTORED = ""  # the digest of a token that stands for one signed request, and h
 _CACHED = 10_000
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Session:
     epoch: int
     token: Token

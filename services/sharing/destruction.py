@@ -25,6 +25,7 @@ from storage.database import Tx
 from storage.identity import DOMAINS, GRANTS, PROJECTS, Domain, Project
 from storage.jobs import DONE, Job
 from storage.objects import CONTAINERS
+from storage.pacing import paced
 from storage.sids import EXPERTS, EXPIRIES, MEMBERS, PROPOSALS, SIDS
 
 KIND = "destroy"
@@ -120,7 +121,8 @@ async def _destroy_keys(cloud: Cloud, job: Job) -> None:
 async def _delete_rows(cloud: Cloud, job: Job) -> None:
     for project_id in await _project_ids(cloud, job):
         while blob_ids := await cloud.db.write(partial(_delete_some, project_id=project_id)):
-            await cloud.collector.collect(blob_ids)
+            async with paced():
+                await cloud.collector.collect(blob_ids)
     await cloud.db.write(lambda tx: DOMAINS.delete(tx, id=job.target_id))
 
 

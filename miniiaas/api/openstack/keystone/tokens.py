@@ -1,9 +1,11 @@
 """/v3/auth: getting, checking and revoking tokens, and where one can be had."""
 
+from functools import lru_cache
 from typing import Literal
 
+import msgspec
 from aiohttp import web
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from miniiaas.api.call import Call, empty, respond
 from miniiaas.api.openstack.keystone import views
@@ -73,7 +75,19 @@ def _wanted(scope: _Scope | str | None) -> Wanted | None:
     return Wanted(None if named == ["unscoped"] else named[0], scope.project or scope.domain)
 
 
-def _view(call: Call, session: Session) -> Json:
+def _view(call: Call, session: Session, described: Json) -> Json:
+    if session.token.scope_kind and "nocatalog" not in call.query:
+        return {"token": described | {"catalog": catalog(call, session)}}
+    return {"token": described}
+
+
+@lru_cache(maxsize=2048)
+def _remembered(session: Session) -> Json:
+    """A session never changes: a change of access makes a new one."""
+    return {key: Raw(msgspec.json.encode(value)) for key, value in _described(session).items()}
+
+
+def _described(session: Session) -> Json:
     token = session.token
     body: Json = {
         "methods": token.methods,
@@ -93,9 +107,7 @@ def _view(call: Call, session: Session) -> Json:
         body["application_credential"] = named | {"restricted": True}
     if token.scope_kind:
         body["roles"] = [views.named(role) for role in session.roles]
-        if "nocatalog" not in call.query:
-            body["catalog"] = catalog(call, session)
-    return {"token": body}
+    return body
 
 
 def _subject(call: Call) -> str:
@@ -124,7 +136,11 @@ async def issue(call: Call) -> web.Response:
         raise UnauthenticatedError(
             "unsupported", f"The methods supported are {', '.join(_METHODS)}."
         )
-    return respond(_view(call, issued.session), 201, {"X-Subject-Token": issued.secret})
+    return respond(
+        _view(call, issued.session, _described(issued.session)),
+        201,
+        {"X-Subject-Token": issued.secret},
+    )
 
 
 @routes.add("GET HEAD", "/v3/auth/tokens", "token.validate")
@@ -132,7 +148,7 @@ async def validate(call: Call) -> web.Response:
     call.refuse_query("allow_expired")
     secret = _subject(call)
     session = await tokens.validate(call.context, secret)
-    return respond(_view(call, session), headers={"X-Subject-Token": secret})
+    return respond(_view(call, session, _remembered(session)), headers={"X-Subject-Token": secret})
 
 
 @routes.add("DELETE", "/v3/auth/tokens", "token.revoke")

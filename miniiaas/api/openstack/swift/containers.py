@@ -5,6 +5,7 @@ import time
 from functools import lru_cache
 
 from aiohttp import web
+from msgspec import Struct
 
 from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.downloads import http_date
@@ -78,24 +79,32 @@ def _container_entry(entry: Container | str) -> Json:
     }
 
 
-def _object_entry(entry: Entry | str, owners: dict[str, str]) -> Json:
+class _Listed(Struct, omit_defaults=True, gc=False):
+    name: str
+    hash: str
+    bytes: int
+    content_type: str
+    last_modified: str
+    sha256: str
+    owner: str | None = None
+    tlp: str | None = None
+    slo_etag: str | None = None
+
+
+def _object_entry(entry: Entry | str, owners: dict[str, str]) -> _Listed | Json:
     if isinstance(entry, str):
         return {"subdir": entry}
-    shown = {
-        "name": entry.name,
-        "hash": entry.blob_md5,
-        "bytes": entry.blob_size,
-        "content_type": entry.content_type,
-        "last_modified": _listed_time(entry.modified_at),
-        "sha256": entry.blob_sha256,
-    }
-    if owners:
-        shown["owner"] = owners[entry.owner_id]
-    if labels := entry.stacked:
-        shown["tlp"] = labels[-1].tlp
-    if entry.segments_etag:
-        shown["slo_etag"] = f'"{entry.segments_etag}"'
-    return shown
+    return _Listed(
+        entry.name,
+        entry.blob_md5,
+        entry.blob_size,
+        entry.content_type,
+        _listed_time(entry.modified_at),
+        entry.blob_sha256,
+        owners.get(entry.owner_id),
+        labels[-1].tlp if (labels := entry.stacked) else None,
+        entry.segments_etag and f'"{entry.segments_etag}"',
+    )
 
 
 @routes.add("GET HEAD", ACCOUNT, "account.show")

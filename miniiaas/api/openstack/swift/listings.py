@@ -49,7 +49,7 @@ def accepted(call: Call) -> str:
 
 
 def render(
-    call: Call, root: str, name: str, entries: Sequence[Json], headers: dict[str, str]
+    call: Call, root: str, name: str, entries: Sequence[object], headers: dict[str, str]
 ) -> web.Response:
     """An entry is a record with a `name`, or a `subdir`."""
     form = _format(call)
@@ -59,9 +59,10 @@ def render(
     if form == "json":
         body = msgspec.json.encode(entries)
     elif form == "plain":
-        body = "".join(f"{entry.get('name') or entry['subdir']}\n" for entry in entries).encode()
+        records = msgspec.to_builtins(entries)
+        body = "".join(f"{one.get('name') or one['subdir']}\n" for one in records).encode()
     else:
-        body = _xml(root, name, entries)
+        body = _xml(root, name, msgspec.to_builtins(entries))
     return web.Response(body=body, headers=headers)
 
 

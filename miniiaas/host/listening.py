@@ -106,7 +106,7 @@ class Http(web.Server):
             keepalive_timeout=NEXT_REQUEST_SECONDS,
             max_line_size=2 * limits.HEADER_BYTES,
             max_field_size=2 * limits.HEADER_BYTES,
-            max_headers=256,
+            max_headers=limits.HEADERS,
             read_bufsize=512 * 1024,
         )
 

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
 from functools import cache
 
+from services import limits
 from services.audit import signing, trail
 from services.audit.signing import Document
 from services.errors import access_ended, invalid, missing
@@ -15,8 +16,6 @@ from sid.facts import Kind, Project
 from storage import events
 from storage.events import EVENTS, Event
 from storage.sids import PARTICIPATIONS
-
-PAGE = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +79,7 @@ def described(op: Op, found: Iterable[Event]) -> list[Document]:
 
 
 @reads("audit.list")
-def list_events(op: Op, view: View, marker: str | None, limit: int = PAGE) -> list[Document]:
+def list_events(op: Op, view: View, marker: str | None, limit: int = limits.PAGE) -> list[Document]:
     """Oldest first."""
     chains, after = _chains(op, view), 0
     if marker:
@@ -88,7 +87,7 @@ def list_events(op: Op, view: View, marker: str | None, limit: int = PAGE) -> li
         if not last or last.chain_id not in chains:
             raise invalid("`marker` must be the id of an event in this listing.")
         after = last.position
-    return described(op, events.page(op.tx, chains, after, min(limit, PAGE)))
+    return described(op, events.page(op.tx, chains, after, min(limit, limits.PAGE)))
 
 
 @reads("audit.list")

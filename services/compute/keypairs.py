@@ -13,8 +13,6 @@ from services.operation import Op, reads, writes
 from sid import identity
 from storage.compute import KEYPAIRS, Keypair
 
-_LONGEST_KEY = 16 * 1024
-
 
 @writes("keypair.create")
 def create(op: Op, name: str, public_key: str | None) -> tuple[Keypair, str | None]:
@@ -47,7 +45,9 @@ def _generate() -> tuple[str, str]:
 
 
 def _fingerprint(public_key: str) -> str:
-    line = limits.name(public_key.lstrip("\ufeff").replace("\t", " "), _LONGEST_KEY, "public_key")
+    line = limits.name(
+        public_key.lstrip("\ufeff").replace("\t", " "), limits.PUBLIC_KEY, "public_key"
+    )
     try:
         serialization.load_ssh_public_key(line.encode())
         return (

@@ -23,8 +23,6 @@ from storage.compute import FLAVORS, KEYPAIRS, SERVERS, Flavor, Image, Server
 from storage.jobs import Job
 
 HOST = "local"  # the only one so far
-AT_ONCE = 50  # servers that one request makes
-TAGS, TAG = 50, 60  # of a server; characters of one
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,9 +91,11 @@ def _address(text: str, version: int) -> str:
 
 
 def _tags(given: list[str]) -> list[str]:
-    tags = sorted({limits.name(tag, TAG, "tags") for tag in given})
-    if len(tags) > TAGS or any("," in tag or "/" in tag for tag in tags):
-        raise invalid(f"A server has at most {TAGS} `tags`, and none with a comma or a slash.")
+    tags = sorted({limits.name(tag, limits.SERVER_TAG, "tags") for tag in given})
+    if len(tags) > limits.SERVER_TAGS or any("," in tag or "/" in tag for tag in tags):
+        raise invalid(
+            f"A server has at most {limits.SERVER_TAGS} `tags`, and none with a comma or a slash."
+        )
     if any(tag.upper().startswith("TLP:") for tag in tags):
         raise invalid("No tag may pose as a label; set one with PUT /v3/labels.")
     return tags
@@ -113,8 +113,10 @@ def create(op: Op, new: NewServer) -> ServerView:
     keypair = KEYPAIRS.get(op.tx, op.actor, new.key_name)
     if new.key_name and not keypair:
         raise invalid("`key_name` is not one of your keypairs.")
-    if not 1 <= new.least <= new.most <= AT_ONCE:
-        raise invalid(f"`min_count` and `max_count` must rise from 1 to at most {AT_ONCE}.")
+    if not 1 <= new.least <= new.most <= limits.MADE_AT_ONCE:
+        raise invalid(
+            f"`min_count` and `max_count` must rise from 1 to at most {limits.MADE_AT_ONCE}."
+        )
     count = quotas.fitting(op, project.id, flavor, new.least, new.most)
     model = Server(
         "",

@@ -18,7 +18,6 @@ from storage.identity import Extra
 from storage.table import Table
 
 DEFAULT_DOMAIN = "default"
-TAGS = 80  # of one project
 
 Record = TypeVar("Record", rows.Domain, rows.Project, rows.User, rows.Group, rows.Role)
 
@@ -77,8 +76,10 @@ def changed(row: Record, fields: Fields) -> Record:
 def tags(given: Sequence[str]) -> list[str]:
     """Sorted, each once. A comma would split one in a filter, and a slash in a path."""
     found = sorted({limits.name(tag, field="tags") for tag in given})
-    if len(found) > TAGS or any("," in tag or "/" in tag for tag in found):
-        raise invalid(f"`tags` may have at most {TAGS} entries, none with a comma or a slash.")
+    if len(found) > limits.PROJECT_TAGS or any("," in tag or "/" in tag for tag in found):
+        raise invalid(
+            f"`tags` may have at most {limits.PROJECT_TAGS} entries, none with a comma or a slash."
+        )
     return found
 
 

@@ -18,8 +18,6 @@ from services.operation import Context, Op, new_id, reads, writes
 from sid.facts import ADMIN, MEMBER, READER
 from storage.identity import GRANTS, PROJECTS, USERS, Domain, Role, User
 
-ENTRIES = 2000
-
 
 class Entry(Struct, frozen=True, forbid_unknown_fields=True):
     """The role is on the project, or else on the organization."""
@@ -65,8 +63,8 @@ async def add(context: Context, entries: Sequence[Entry], *, dry_run: bool) -> l
 def _admit(op: Op, count: int) -> None:
     """Asked before any name is looked up, so that only admins learn what exists."""
     fields.domain_for_new(op, None)
-    if not 1 <= count <= ENTRIES:
-        raise invalid(f"A roster must have 1 to {ENTRIES} entries.")
+    if not 1 <= count <= limits.ROSTER_ENTRIES:
+        raise invalid(f"A roster must have 1 to {limits.ROSTER_ENTRIES} entries.")
 
 
 @writes("roster.import")

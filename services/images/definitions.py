@@ -14,10 +14,6 @@ from services.operation import Op, reads, writes
 from sid import identity
 from storage.compute import NAMESPACES, Namespace
 
-MOST = 200  # namespaces
-LARGEST = 256 * 1024  # bytes of JSON in one
-NAME = 80  # characters
-
 
 def _visible(op: Op, namespace: Namespace) -> bool:
     return namespace.public or bool(identity.cloud_admin(op.caller))
@@ -31,12 +27,14 @@ def _find(op: Op, name: str) -> Namespace:
 
 
 def _add(op: Op, namespace: Namespace) -> Namespace:
-    name = limits.name(namespace.name, NAME, "namespace")
+    name = limits.name(namespace.name, limits.DEFINITION_NAME, "namespace")
     if NAMESPACES.get(op.tx, name):
         raise name_taken("namespace")
-    if len(msgspec.json.encode(namespace)) > LARGEST:
-        raise TooLargeError("too_large", f"A namespace may have at most {LARGEST} bytes.")
-    limits.text(namespace.display_name, NAME, "display_name")
+    if len(msgspec.json.encode(namespace)) > limits.NAMESPACE_BYTES:
+        raise TooLargeError(
+            "too_large", f"A namespace may have at most {limits.NAMESPACE_BYTES} bytes."
+        )
+    limits.text(namespace.display_name, limits.DEFINITION_NAME, "display_name")
     limits.text(namespace.description)
     return NAMESPACES.insert(op.tx, replace(namespace, name=name, updated_at=op.now))
 
@@ -44,8 +42,8 @@ def _add(op: Op, namespace: Namespace) -> Namespace:
 @writes("namespace.create")
 def create(op: Op, edit: Callable[[Namespace], Namespace]) -> Namespace:
     op.require(identity.cloud_admin(op.caller))
-    if len(NAMESPACES.find(op.tx)) >= MOST:
-        raise TooLargeError("over_quota", f"The cloud has at most {MOST} namespaces.")
+    if len(NAMESPACES.find(op.tx)) >= limits.NAMESPACES:
+        raise TooLargeError("over_quota", f"The cloud has at most {limits.NAMESPACES} namespaces.")
     return _add(op, edit(Namespace("", op.now, op.now)))
 
 

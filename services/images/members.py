@@ -2,14 +2,13 @@
 
 from msgspec.structs import replace
 
-from services import resources
+from services import limits, resources
 from services.errors import ConflictError, TooLargeError, invalid, missing
 from services.images import images
 from services.operation import Op, reads, writes
 from sid import images as rules
 from storage.compute import MEMBERS, Member
 
-MOST = 128  # of one image
 STATUSES = ("pending", "accepted", "rejected")
 
 
@@ -38,8 +37,8 @@ def add(op: Op, image_id: str, project_id: str) -> Member:
     op.require(rules.share_with(resources.named(op, project_id)))
     if project_id == project.id or MEMBERS.get(op.tx, image_id, project_id):
         raise ConflictError("exists", "That project already has the image.")
-    if len(MEMBERS.find(op.tx, image_id=image_id)) >= MOST:
-        raise TooLargeError("over_quota", f"An image has at most {MOST} members.")
+    if len(MEMBERS.find(op.tx, image_id=image_id)) >= limits.IMAGE_MEMBERS:
+        raise TooLargeError("over_quota", f"An image has at most {limits.IMAGE_MEMBERS} members.")
     return MEMBERS.insert(op.tx, Member(image_id, project_id, STATUSES[0], op.now, op.now))
 
 

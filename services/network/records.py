@@ -24,8 +24,6 @@ from storage.table import Table
 R = TypeVar("R", bound=Record)
 F = TypeVar("F", bound="Fields")
 
-AT_ONCE = 50  # records that one request makes
-
 
 class Fields(Struct, kw_only=True, forbid_unknown_fields=True):
     """What a client may set. What is unset stays as it is."""
@@ -105,8 +103,8 @@ class Kind(Generic[R]):
 
         @writes(f"{self.name}.create")
         def create(op: Op, asked: Sequence[tuple[str | None, F]]) -> Shown[R]:
-            if not 1 <= len(asked) <= AT_ONCE:
-                raise invalid(f"One request makes 1 to {AT_ONCE} of kind {self.name}.")
+            if not 1 <= len(asked) <= limits.MADE_AT_ONCE:
+                raise invalid(f"One request makes 1 to {limits.MADE_AT_ONCE} of kind {self.name}.")
             made: list[R] = []
             for project_id, given in asked:
                 if made:  # the operation records its last one itself

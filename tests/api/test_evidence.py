@@ -149,7 +149,7 @@ def test_an_organizations_chains_do_not_show_that_a_limited_sip_is_busy(world):
 
 
 def test_an_export_spans_pages_and_a_name_is_no_formula(world, monkeypatch):
-    monkeypatch.setattr("services.audit.reading.PAGE", 2)
+    monkeypatch.setattr("services.limits.PAGE", 2)
     user = world.cps.user("=HYPERLINK(1)")
     world.seat(world.cps).put(world.grant_path(world.sip, user)).expect(204)
     seat = world.cps.admin.home

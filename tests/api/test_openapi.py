@@ -238,7 +238,7 @@ def test_schemathesis_finds_no_500_and_no_answer_that_is_not_described(scene, mo
     from schemathesis.checks import not_a_server_error
     from schemathesis.specs.openapi import checks
 
-    monkeypatch.setattr("miniiaas.api.openstack.keystone.evidence.LONGEST_WAIT", 0)
+    monkeypatch.setattr("services.limits.WAIT_SECONDS", 0)
     document = fetched(scene.server)
     schema = schemathesis.openapi.from_dict(document)
     schema.validate()

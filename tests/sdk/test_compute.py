@@ -3,8 +3,7 @@ import io
 import pytest
 
 from miniiaas import sdk
-from miniiaas.api.openstack.glance import images
-from miniiaas.api.openstack.nova import versions
+from services import limits
 
 
 def test_images(analyst, tmp_path, monkeypatch):
@@ -12,7 +11,7 @@ def test_images(analyst, tmp_path, monkeypatch):
         analyst.images.upload("bad", bytes(1000), disk_format="qcow2")
     assert analyst.images.list() == []
     first, second = (analyst.images.upload("disk", io.BytesIO(data)) for data in (b"1", b"2"))
-    monkeypatch.setattr(images, "PAGE", 1)
+    monkeypatch.setattr(limits, "PAGE", 1)
     with pytest.raises(sdk.AmbiguousError) as caught:
         analyst.images.get("disk")
     assert set(caught.value.choices) == {first.id, second.id}
@@ -26,7 +25,7 @@ def test_images(analyst, tmp_path, monkeypatch):
 
 
 def test_a_servers_life(analyst, operator, monkeypatch):
-    monkeypatch.setattr(versions, "PAGE", 2)
+    monkeypatch.setattr(limits, "PAGE", 2)
     operator.flavors.create("wide", vcpus=3, ram=64, disk=1)
     assert "PRIVATE KEY" in analyst.keypairs.create("mine").private_key
     assert analyst.keypairs.list() == [analyst.keypairs.get("mine")]

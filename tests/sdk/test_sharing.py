@@ -2,7 +2,7 @@ import pytest
 
 from miniiaas import sdk
 from miniiaas.api.openstack.keystone import copies
-from services.audit import reading
+from services import limits
 
 
 def test_a_sid_is_proposed_accepted_handed_over_and_deleted(world, connect):
@@ -69,7 +69,7 @@ def test_the_audit_trail_is_read_to_its_end(world, connect, monkeypatch):
     admin = connect(world.cps.admin)
     admin.sips.delete(world.sip)
     expected = [event["id"] for event in world.events()]
-    monkeypatch.setattr(reading, "PAGE", 2)
+    monkeypatch.setattr(limits, "PAGE", 2)
     assert [event.id for event in admin.audit.events(sid="water-and-power")] == expected
     assert [event.id for event in admin.audit.events(after=expected[2])] == expected[3:]
     assert "sip.delete" in [event.action for event in admin.audit.events(project=world.sip)]

@@ -83,7 +83,7 @@ _KINDS = (_TYPES, "properties", "objects", "tags")
 def _joined(parts: Parts, more: Iterable[Json]) -> Parts:
     parts = dict(parts)
     for part in more:
-        name = limits.name(part.get("name", ""), definitions.NAME)
+        name = limits.name(part.get("name", ""), limits.DEFINITION_NAME)
         if name in parts:
             raise name_taken("definition")
         parts[name] = part | {"name": name}

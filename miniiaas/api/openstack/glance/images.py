@@ -11,7 +11,7 @@ from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.glance import document
 from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import JSON_BODY, PUBLIC, STREAM, Routes
-from services import labelling
+from services import labelling, limits
 from services.errors import invalid, missing, unsupported
 from services.images import images, members
 from storage.compute import Image
@@ -20,7 +20,6 @@ routes = Routes()
 
 IMAGES = "/image/v2/images"
 IMAGE = IMAGES + "/{image_id}"
-PAGE = 1000
 
 _NOT_FILTERS = ("limit", "marker", "sort", "sort_key", "sort_dir", "os_hidden", "member_status")
 _SORT_KEYS = ("name", "status", "size", "id", "created_at", "updated_at", "disk_format")
@@ -88,7 +87,7 @@ async def search(call: Call) -> web.Response:
     views = [document.view(one) for one in visible if one.hidden == hidden]
     found = [one for one in views if all(_passes(call, one, *pair) for pair in call.query_pairs)]
     _sort(call, found)
-    shown, following = wire.page(call, found, lambda one: one["id"], PAGE)
+    shown, following = wire.page(call, found, lambda one: one["id"], limits.PAGE)
     body = {"images": shown, "first": "/v2/images", "schema": "/v2/schemas/images"}
     return respond(body | ({"next": f"/v2/images?{following}"} if following else {}))
 

@@ -14,14 +14,13 @@ from miniiaas.api.endpoints import Endpoints
 from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.keystone import shapes, views
 from miniiaas.api.routes import PUBLIC
-from services import labelling
+from services import labelling, limits
 from services.audit import bundles, custody, reading, receipts, signing
 from services.audit.signing import Document
 from services.errors import invalid
 
 routes = Endpoints()
 
-LONGEST_WAIT = 60
 _LOOK_SECONDS = 0.25
 _JSONL, _CSV = "application/jsonl", "text/csv; charset=utf-8"
 _TAR, _PEM = "application/x-tar", "application/x-pem-file"
@@ -71,8 +70,8 @@ async def list_events(
 
     With `wait`, an empty answer is held back for up to so many seconds, in case more comes.
     """
-    view, limit = _view(sid_id, project_id), min(limit or reading.PAGE, reading.PAGE)
-    looks = min(wait, LONGEST_WAIT) / _LOOK_SECONDS
+    view, limit = _view(sid_id, project_id), min(limit or limits.PAGE, limits.PAGE)
+    looks = min(wait, limits.WAIT_SECONDS) / _LOOK_SECONDS
     while not (events := await reading.list_events(call.context, view, marker, limit)):
         if (looks := looks - 1) < 0:
             break

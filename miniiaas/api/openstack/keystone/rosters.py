@@ -5,6 +5,7 @@ from msgspec import Struct
 
 from miniiaas.api.call import Call, respond
 from miniiaas.api.endpoints import Endpoints
+from services import limits
 from services.identity import rosters
 
 routes = Endpoints()
@@ -20,12 +21,15 @@ class Roster(Struct):
     added: list[rosters.Addition]
 
 
-_BODY = 2 * 1024 * 1024  # for 2,000 entries
 _ROSTER = {"roster": Roster}
 
 
 @routes.describe(
-    "POST", "/v3/rosters", "roster.import", gives={200: _ROSTER, 201: _ROSTER}, body=_BODY
+    "POST",
+    "/v3/rosters",
+    "roster.import",
+    gives={200: _ROSTER, 201: _ROSTER},
+    body=limits.ROSTER_BYTES,
 )
 async def import_roster(call: Call, roster: NewRoster) -> web.Response:
     """Add organizations, users, projects and roles, all or none: 200 if nothing was made."""

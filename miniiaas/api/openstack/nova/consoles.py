@@ -11,6 +11,7 @@ from msgspec import Struct
 from miniiaas.api.call import Call, respond
 from miniiaas.api.openstack.nova.servers import SERVER
 from miniiaas.api.routes import JSON_BODY, PUBLIC, Routes
+from services import limits
 from services.compute import consoles
 from services.compute.drivers.console import Console
 from services.errors import ForbiddenError, invalid, unsupported
@@ -19,7 +20,6 @@ from services.jobs import stop
 routes = Routes()
 
 _PATH = "/compute/console"
-_LARGEST_MESSAGE = 64 * 1024
 
 
 class _Remote(Struct, forbid_unknown_fields=True):
@@ -47,7 +47,10 @@ async def connect(call: Call) -> web.StreamResponse:
     if origin and origin.partition("://")[2].lower() != urlsplit(call.base_url).netloc.lower():
         raise ForbiddenError("cross_site", "A console cannot be opened from another site's page.")
     socket = web.WebSocketResponse(
-        protocols=["binary"], heartbeat=30, max_msg_size=_LARGEST_MESSAGE, compress=False
+        protocols=["binary"],
+        heartbeat=30,
+        max_msg_size=limits.CONSOLE_MESSAGE_BYTES,
+        compress=False,
     )
     if not socket.can_prepare(call.request):
         raise invalid("A console is opened as a WebSocket.")

@@ -10,13 +10,13 @@ from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import PUBLIC, Routes
+from services import limits
 from services.errors import invalid
 
 routes = Routes()
 
 ROOT = "/compute/v2.1"
 OLDEST, NEWEST = 1, 47
-PAGE = 1000
 
 _HEADER = "X-OpenStack-Nova-API-Version"
 
@@ -53,7 +53,7 @@ def detailed(call: Call) -> bool:
 
 def listing(call: Call, collection: str, items: Sequence[Json]) -> web.Response:
     """A listing whose path does not end in /detail is brief."""
-    shown, following = wire.page(call, items, lambda item: item["id"], PAGE)
+    shown, following = wire.page(call, items, lambda item: item["id"], limits.PAGE)
     if not detailed(call):
         shown = [{key: item[key] for key in ("id", "name", "links")} for item in shown]
     body: Json = {collection: shown}

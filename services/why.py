@@ -7,7 +7,6 @@ would need, and rolled back. So it says what trying would say, and reveals nothi
 from collections.abc import Callable
 from dataclasses import dataclass
 from inspect import unwrap
-from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -50,11 +49,6 @@ class Answer:
     message: str
 
 
-def _real(operation: Callable[..., Any]) -> Callable[..., Any]:
-    found: Callable[..., Any] = unwrap(operation)
-    return found
-
-
 def _address(asked: Question) -> Address:
     return Address(asked.project_id, asked.container, asked.name)
 
@@ -62,41 +56,43 @@ def _address(asked: Question) -> Address:
 def _copy(op: Op, asked: Question, what: copies.What) -> object:
     """`op` is at the source."""
     there = _session(op, "project", asked.to_project_id)
-    return _real(copies.create)(_rehearsing(op, there, "copy.create"), op.session, what)
+    return unwrap(copies.create)(_rehearsing(op, there, "copy.create"), op.session, what)
 
 
 Probe = Callable[[Op, Question], object]
 
 _IN_PROJECT: dict[str, Probe] = {
-    "container.create": lambda op, q: _real(containers.create)(
+    "container.create": lambda op, q: unwrap(containers.create)(
         op, q.project_id, q.container or new_id(), containers.Changes({})
     ),
-    "container.delete": lambda op, q: _real(containers.delete)(op, q.project_id, q.container),
+    "container.delete": lambda op, q: unwrap(containers.delete)(op, q.project_id, q.container),
     "object.download": lambda op, q: slots.find(op, _address(q)),
     "object.create": lambda op, q: objects.check_upload(op, _address(q), Expected()),
     "object.delete": lambda op, q: slots.find(op, _address(q)),
     "object.copy": lambda op, q: _copy(op, q, copies.Objects(q.container, q.name, "", None, None)),
-    "image.download": lambda op, q: images.find(op, q.id),
-    "image.delete": lambda op, q: _real(images.delete)(op, q.id),
+    "image.download": lambda op, q: images.data_of(images.find(op, q.id)[0]),
+    "image.delete": lambda op, q: unwrap(images.delete)(op, q.id),
     "image.copy": lambda op, q: _copy(op, q, copies.OneImage(q.id, None)),
     "server.create": lambda op, q: resources.account(op, q.project_id),
-    "server.change_state": lambda op, q: servers.find(op, q.id),
-    "server.console": lambda op, q: _real(consoles.ticket)(op, q.id),
-    "server.snapshot": lambda op, q: _real(captures.snapshot)(op, q.id, "snapshot", {}),
-    "server.delete": lambda op, q: servers.find(op, q.id),
+    "server.change_state": lambda op, q: servers.find_unlocked(op, q.id),
+    "server.console": lambda op, q: unwrap(consoles.ticket)(op, q.id),
+    "server.snapshot": lambda op, q: unwrap(captures.snapshot)(op, q.id, "snapshot", {}),
+    "server.delete": lambda op, q: unwrap(servers.delete)(op, q.id),
     "server.copy": lambda op, q: _copy(op, q, Environment([q.id])),
 }
 _IN_SID: dict[str, Probe] = {
-    "member.add": lambda op, q: _real(people.add)(op, q.project_id, q.user_id, q.role),
-    "member.remove": lambda op, q: _real(people.remove)(op, q.project_id, q.user_id, q.role),
-    "hold.place": lambda op, q: _real(holds.place)(op, q.project_id, ""),
-    "hold.lift": lambda op, q: _real(holds.lift)(op, q.project_id),
-    "sip.delete": lambda op, q: _real(sips.delete)(op, q.project_id),
-    "sip.create": lambda op, q: _real(sips.create)(op, q.sid_id, Fields(name=new_id()), None, None),
-    "expert.add": lambda op, q: _real(people.add_expert)(op, q.sid_id, q.user_id),
-    "expert.remove": lambda op, q: _real(people.strike_expert)(op, q.sid_id, q.user_id),
-    "sid.withdraw": lambda op, q: _real(membership.withdraw)(op, q.sid_id),
-    "sid.delete": lambda op, q: _real(sids.delete)(op, q.sid_id),
+    "member.add": lambda op, q: unwrap(people.add)(op, q.project_id, q.user_id, q.role),
+    "member.remove": lambda op, q: unwrap(people.remove)(op, q.project_id, q.user_id, q.role),
+    "hold.place": lambda op, q: unwrap(holds.place)(op, q.project_id, ""),
+    "hold.lift": lambda op, q: unwrap(holds.lift)(op, q.project_id),
+    "sip.delete": lambda op, q: unwrap(sips.delete)(op, q.project_id),
+    "sip.create": lambda op, q: unwrap(sips.create)(
+        op, q.sid_id, Fields(name=new_id()), None, None
+    ),
+    "expert.add": lambda op, q: unwrap(people.add_expert)(op, q.sid_id, q.user_id),
+    "expert.remove": lambda op, q: unwrap(people.strike_expert)(op, q.sid_id, q.user_id),
+    "sid.withdraw": lambda op, q: unwrap(membership.withdraw)(op, q.sid_id),
+    "sid.delete": lambda op, q: unwrap(sids.delete)(op, q.sid_id),
 }
 
 

@@ -170,6 +170,21 @@ def test_a_lock_stops_accidents_but_no_capture_or_destruction(world):
     world.seat(world.cps).delete(f"/v3/sips/{world.sip}").expect(204)
 
 
+def test_why_knows_of_a_lock_and_of_a_deactivated_image(world, nova):
+    image = nova.image()
+    server = nova.boot(image_id=image)
+    asked = {"server.change_state": server, "server.delete": server, "image.download": image}
+
+    def why(action):
+        question = {"action": action, "project_id": world.cps.project, "id": asked[action]}
+        return nova.post("/v3/why", {"why": question}).expect(200).json["why"]["reason"]
+
+    assert [*map(why, asked)] == ["allowed"] * 3
+    nova.act(server, "lock").expect(202)
+    nova.post(f"{IMAGES}/{image}/actions/deactivate").expect(204)
+    assert [*map(why, asked)] == ["locked", "locked", "deactivated"]
+
+
 def test_a_label_is_shown_as_a_tag_and_no_tag_changes_it(nova):
     tags = f"{SERVERS}/{nova.boot(image_id=nova.image(tlp='TLP:RED'))}/tags"
     assert nova.put(tags, {"tags": ["TLP:RED", "a"]}).json["tags"] == ["TLP:RED", "a"]

@@ -15,6 +15,7 @@ from miniiaas.api.openstack.keystone import (
     credentials,
     evidence,
     grants,
+    quotas,
     records,
     rosters,
     shapes,
@@ -25,7 +26,7 @@ from miniiaas.api.openstack.keystone import (
 from miniiaas.api.routes import PUBLIC, Face, Routes
 
 _STANDARD = (tokens, catalog, records, grants, tags, credentials)
-_OWN = (sids, control, evidence, copies, rosters)  # what OpenStack lacks
+_OWN = (sids, quotas, control, evidence, copies, rosters)  # what OpenStack lacks
 
 _INFO = {
     "title": "miniiaas: the SID routes",

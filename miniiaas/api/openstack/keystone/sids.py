@@ -1,9 +1,7 @@
-"""/v3/sids and /v3/sips, their people, and quotas."""
-
-from typing import Annotated
+"""/v3/sids and /v3/sips, and their people."""
 
 from aiohttp import web
-from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec import UNSET, Struct, UnsetType
 
 from miniiaas.api.call import Call, empty, respond
 from miniiaas.api.endpoints import Endpoints
@@ -11,7 +9,6 @@ from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.keystone import control, shapes, views
 from miniiaas.api.openstack.keystone.control import PROPOSAL, CharterTerms
 from miniiaas.api.openstack.wire import timestamp
-from services import quotas
 from services.errors import invalid
 from services.iam.accounts import Account
 from services.identity.fields import Fields
@@ -25,11 +22,8 @@ from storage.jobs import Job
 routes = Endpoints()
 
 Members = dict[str, str | None]
-Amounts = Annotated[
-    dict[str, int | None], Meta(extra_json_schema={"propertyNames": {"enum": quotas.RESOURCES}})
-]
 
-_SID, _SIP, _QUOTA = {"sid": shapes.Sid}, {"sip": shapes.Sip}, {"quota": shapes.Quota}
+_SID, _SIP = {"sid": shapes.Sid}, {"sip": shapes.Sip}
 
 
 class _Named(Struct, forbid_unknown_fields=True, kw_only=True):
@@ -328,29 +322,3 @@ async def remove_member(call: Call, sip_id: str, user_id: str, role_id: str) -> 
     """Take a user out of a sid project."""
     await people.remove(call.context, sip_id, user_id, role_id)
     return empty()
-
-
-def _share(project_id: str, share: quotas.Share) -> shapes.Quota:
-    return {"project_id": project_id, "limits": share.limits, "used": share.used}
-
-
-@routes.describe(
-    "GET", "/v3/sids/{sid_id}/usage", "sid.usage", gives={200: {"usage": list[shapes.Usage]}}
-)
-async def show_usage(call: Call, sid_id: str) -> web.Response:
-    """Show the limits and use of a sid's projects."""
-    found = await sids.usage(call.context, sid_id)
-    return respond({"usage": [{**_share(id, share), "kind": kind} for id, kind, share in found]})
-
-
-@routes.describe("GET", "/v3/quotas/{project_id}", "quota.show", gives={200: _QUOTA})
-async def show_quota(call: Call, project_id: str) -> web.Response:
-    """Show a project's limits and use."""
-    return respond({"quota": _share(project_id, await quotas.show(call.context, project_id))})
-
-
-@routes.describe("PATCH", "/v3/quotas/{project_id}", "quota.update", gives={200: _QUOTA})
-async def update_quota(call: Call, project_id: str, quota: Amounts) -> web.Response:
-    """Set a project's limits: -1 is no limit, and null the default."""
-    share = await quotas.update(call.context, project_id, quota)
-    return respond({"quota": _share(project_id, share)})

@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from miniiaas.api.call import Call, HttpError, respond
-from miniiaas.api.openstack.neutron import collections
+from miniiaas.api.openstack.neutron import collections, discovery
 from miniiaas.api.routes import Face
 
 
@@ -13,4 +13,4 @@ def _render_error(call: Call, error: HttpError) -> web.Response:
     return respond(body, error.status, {"X-Error-Reason": error.reason})
 
 
-FACE = Face(("network",), collections.routes, _render_error)
+FACE = Face(("network",), [*collections.routes, *discovery.routes], _render_error)

@@ -9,8 +9,8 @@ from miniiaas.api.call import Call, convert, empty, respond
 from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.neutron import views
 from miniiaas.api.openstack.wire import Json
-from miniiaas.api.routes import JSON_BODY, PUBLIC, Routes
-from services.errors import invalid, missing, unsupported
+from miniiaas.api.routes import JSON_BODY, Routes
+from services.errors import invalid, unsupported
 from services.network import networks, ports, records, routers, security_groups, wiring
 from services.network.records import Fields, Kind, Shown
 from services.operation import Context
@@ -24,15 +24,6 @@ F = TypeVar("F", bound=Fields)
 
 ROOT = "/network/v2.0"
 
-_EXTENSIONS = (
-    "router",
-    "extraroute",
-    "extraroute-atomic",
-    "security-group",
-    "port-security",
-    "project-id",
-    "ip-substring-filtering",
-)
 _WAYS_OUT = ("shared", "router:external", "external_gateway_info")
 _FIXED = {  # may be sent, with the one value that they have here
     "admin_state_up": True,
@@ -229,38 +220,3 @@ async def change_routes(call: Call, router_id: str) -> web.Response:
 async def refuse_way_out(call: Call) -> web.Response:
     await records.check_private(call.context)
     raise unsupported("`floatingips` or `rbac-policies`: no network reaches beyond its project")
-
-
-@routes.add("GET", "/network", PUBLIC)
-async def versions(call: Call) -> web.Response:
-    links = [{"rel": "self", "href": f"{call.base_url}{ROOT}/"}]
-    return respond({"versions": [{"id": "v2.0", "status": "CURRENT", "links": links}]})
-
-
-@routes.add("GET", ROOT, PUBLIC)
-async def list_resources(call: Call) -> web.Response:
-    resources = [
-        {
-            "name": name,
-            "collection": f"{name}s",
-            "links": [{"rel": "self", "href": f"{call.base_url}{ROOT}/{name}s"}],
-        }
-        for name in ("network", "subnet", "port")
-    ]
-    return respond({"resources": resources})
-
-
-def _extension(alias: str) -> Json:
-    return {"alias": alias, "name": alias, "description": "", "updated": "", "links": []}
-
-
-@routes.add("GET", ROOT + "/extensions", PUBLIC)
-async def list_extensions(call: Call) -> web.Response:
-    return respond({"extensions": [_extension(alias) for alias in _EXTENSIONS]})
-
-
-@routes.add("GET", ROOT + "/extensions/{alias}", PUBLIC)
-async def show_extension(call: Call, alias: str) -> web.Response:
-    if alias not in _EXTENSIONS:
-        raise missing("extension")
-    return respond({"extension": _extension(alias)})

@@ -6,18 +6,22 @@ from miniiaas.api.call import Call, HttpError, respond
 from miniiaas.api.openstack.nova import (
     actions,
     consoles,
+    flavors,
     images,
     keypairs,
     metadata,
+    quotas,
     servers,
-    sizes,
     tags,
     versions,
     zones,
 )
 from miniiaas.api.routes import Face
 
-_PARTS = (versions, servers, actions, consoles, metadata, tags, images, sizes, keypairs, zones)
+_PARTS = (
+    *(versions, servers, actions, consoles, metadata, tags),
+    *(images, flavors, quotas, keypairs, zones),
+)
 _FAULTS = {
     400: "badRequest",
     401: "unauthorized",

@@ -2,7 +2,7 @@
 
 from services import labelling
 from services.identity import facts, lookup
-from services.operation import Op
+from services.operation import Op, Work
 from sid import operations
 from sid.decision import Decision
 from sid.facts import Person, Project
@@ -32,11 +32,6 @@ def own_project(op: Op, action: str | None = None) -> Project:
     return project
 
 
-def named(op: Op, project_id: str) -> Project | None:
-    row = PROJECTS.get(op.tx, project_id)
-    return facts.project(op.tx, row) if row else None
-
-
 def account(op: Op, project_id: str, action: str | None = None) -> Project:
     """The same for a project that the request names. Any other is refused, existing or not."""
     scope = op.caller.scope
@@ -44,6 +39,12 @@ def account(op: Op, project_id: str, action: str | None = None) -> Project:
         op.about(named(op, project_id))
         op.refuse(operations.NEEDS_PROJECT)
     return own_project(op, action)
+
+
+def named(work: Work, project_id: str) -> Project | None:
+    """Nothing is decided: this is for a rule, or a trail, to be told of."""
+    row = PROJECTS.get(work.tx, project_id)
+    return facts.project(work.tx, row) if row else None
 
 
 def holder(

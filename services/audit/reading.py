@@ -81,13 +81,24 @@ def described(op: Op, found: Iterable[Event]) -> list[Document]:
 @reads("audit.list")
 def list_events(op: Op, view: View, marker: str | None, limit: int = limits.PAGE) -> list[Document]:
     """Oldest first."""
-    chains, after = _chains(op, view), 0
-    if marker:
-        last = EVENTS.get(op.tx, marker)
-        if not last or last.chain_id not in chains:
-            raise invalid("`marker` must be the id of an event in this listing.")
-        after = last.position
+    chains = _chains(op, view)
+    after = _position(op, chains, marker) if marker else 0
     return described(op, events.page(op.tx, chains, after, min(limit, limits.PAGE)))
+
+
+@reads("audit.list")
+def latest(op: Op, view: View, marker: str | None, limit: int) -> list[Document]:
+    """Newest first: those before the event that `marker` names, or else the very last."""
+    chains = _chains(op, view)
+    before = _position(op, chains, marker) if marker else events.last_position(op.tx) + 1
+    return described(op, events.page_before(op.tx, chains, before, limit))
+
+
+def _position(op: Op, chains: list[str], marker: str) -> int:
+    event = EVENTS.get(op.tx, marker)
+    if not event or event.chain_id not in chains:
+        raise invalid("`marker` must be the id of an event in this listing.")
+    return event.position
 
 
 @reads("audit.list")
@@ -121,15 +132,3 @@ async def export(context: Context, view: View) -> AsyncIterator[list[Document]]:
         yield kept
     closing = heads | {"events_sha256": whole.hexdigest()}
     yield [signing.signed(context.cloud.keys, "checkpoint", closing)]
-
-
-@reads("audit.list")
-def latest(op: Op, view: View, marker: str | None, limit: int) -> list[Document]:
-    """Newest first: those before the event that `marker` names, or else the very last."""
-    chains, before = _chains(op, view), events.last_position(op.tx) + 1
-    if marker:
-        first = EVENTS.get(op.tx, marker)
-        if not first or first.chain_id not in chains:
-            raise invalid("`marker` must be the id of an event in this listing.")
-        before = first.position
-    return described(op, events.page_before(op.tx, chains, before, limit))

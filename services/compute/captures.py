@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from services import limits, quotas, resources, transfers
-from services.audit.trail import Subject, subject_of
+from services.audit.trail import subject_of
 from services.cloud import Cloud
 from services.compute import guests, lifecycle, servers
 from services.errors import ConflictError, missing, unsupported
@@ -117,7 +117,7 @@ async def _capture_disks(cloud: Cloud, job: Job) -> None:
 
 def _keep(work: Work, job: Job, stored: list[tuple[Blob, int]]) -> None:
     work.actor, project_id = job.user_id, job.arguments["project_id"]
-    subject = _trail_of(work, project_id)
+    subject = subject_of(resources.named(work, project_id))
     for disk, (blob, virtual_size) in zip(_disks_of(job), stored, strict=True):
         image = IMAGES.get(work.tx, disk.image_id)
         if image is None or (disk.copy_id and not SERVERS.get(work.tx, disk.copy_id)):
@@ -135,11 +135,6 @@ def _keep(work: Work, job: Job, stored: list[tuple[Blob, int]]) -> None:
             "parent_id": disk.copy_id or disk.server_id,
         }
         work.record(subject, "image.capture", {}, **made, sha256=blob.sha256, size=blob.size)
-
-
-def _trail_of(work: Work, project_id: str) -> Subject | None:
-    row = PROJECTS.get(work.tx, project_id)
-    return subject_of(facts.project(work.tx, row)) if row else None
 
 
 def _check_access(work: Work, project_id: str, role: str) -> None:
@@ -167,7 +162,7 @@ async def _discard_disks(cloud: Cloud, job: Job, cause: str) -> None:
         work.actor = job.user_id
         for project_id in {job.arguments["origin_id"], job.arguments["project_id"]}:
             action = "copy.failed" if disks[0].copy_id else "server.snapshot_failed"
-            work.record(_trail_of(work, project_id), action, job_id=job.id)
+            work.record(subject_of(resources.named(work, project_id)), action, job_id=job.id)
 
     await work(cloud, discard)
 

@@ -218,11 +218,18 @@ def begin(op: Op, server: Server, task: str) -> None:
     SERVERS.put(op.tx, replace(server, task=task, updated_at=op.now))
 
 
+def _start(op: Op, server: Server, task: str) -> None:
+    begin(op, server, task)
+    if task == "delete":
+        op.start_job(guests.DELETE, server.id)
+    else:
+        op.start_job(guests.TRANSITION, server.id, task=task)
+
+
 @writes("server.change_state")
 def change_state(op: Op, server_id: str, task: str) -> None:
     """`task` is start, stop, reboot, reset, pause or unpause."""
-    begin(op, find_unlocked(op, server_id), task)
-    op.start_job(guests.TRANSITION, server_id, task=task)
+    _start(op, find_unlocked(op, server_id), task)
     op.action = f"server.{task}"
 
 
@@ -242,8 +249,7 @@ def regroup(op: Op, server_id: str, group: str, *, member: bool) -> Job:
 
 @writes("server.delete")
 def delete(op: Op, server_id: str) -> None:
-    begin(op, find_unlocked(op, server_id), "delete")
-    op.start_job(guests.DELETE, server_id)
+    _start(op, find_unlocked(op, server_id), "delete")
 
 
 def _bring_all(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, Server]]:
@@ -252,18 +258,12 @@ def _bring_all(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, S
     for server_id in dict.fromkeys(server_ids):
         server, target = find_unlocked(op, server_id), lifecycle.TRANSITIONS[task].target
         if server.task != task and (server.task or server.status != target):
-            begin(op, server, task)
-            if task == "delete":
-                op.start_job(guests.DELETE, server_id)
-            else:
-                op.start_job(guests.TRANSITION, server_id, task=task)
+            _start(op, server, task)
             op.record(op.subject, f"server.{task}", op.names, **op.details)
         changes.append((server, SERVERS.one(op.tx, server_id)))
     op.about(None)
     return changes
 
 
-change_all, delete_all = (
-    writes("server.change_state")(_bring_all),
-    writes("server.delete")(_bring_all),
-)
+change_all = writes("server.change_state")(_bring_all)
+delete_all = writes("server.delete")(_bring_all)

@@ -1,4 +1,4 @@
-"""What OpenStack's services have in common on the wire: times, paging, and refusing by name."""
+"""What OpenStack's services have in common on the wire: times, filters, paging, refusals."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +13,13 @@ from services.errors import invalid, unsupported
 T = TypeVar("T")
 
 Json = dict[str, Any]
+
+TAG_FILTERS: dict[str, Callable[[set[str], set[str]], bool]] = {
+    "tags": lambda asked, own: asked <= own,
+    "tags-any": lambda asked, own: bool(asked & own),
+    "not-tags": lambda asked, own: not asked <= own,
+    "not-tags-any": lambda asked, own: not asked & own,
+}
 
 
 def moment(text: str | None, field: str) -> float | None:
@@ -37,6 +44,10 @@ def whole_number(given: object, field: str) -> int:
 
 def to_the_second(seconds: float) -> str:
     return timestamp(seconds, "%Y-%m-%dT%H:%M:%SZ")
+
+
+def without_zone(seconds: float) -> str:
+    return timestamp(seconds, "%Y-%m-%dT%H:%M:%S.%f")
 
 
 def refuse_set(body: Mapping[str, object], *names: str) -> None:
@@ -67,6 +78,12 @@ def page(
     if len(items) <= limit:
         return items, None
     return items[:limit], query_after(call, id_of(items[limit - 1]))
+
+
+def next_link(call: Call, collection: str, following: str | None) -> Json:
+    """As Nova and Neutron put it beside a page."""
+    href = f"{call.base_url}{call.path}?{following}"
+    return {f"{collection}_links": [{"rel": "next", "href": href}]} if following else {}
 
 
 def query_after(call: Call, marker: str) -> str:

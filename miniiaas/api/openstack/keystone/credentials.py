@@ -1,6 +1,5 @@
 """Application credentials and EC2 credentials."""
 
-from datetime import UTC, datetime
 from typing import Literal
 
 from aiohttp import web
@@ -50,7 +49,6 @@ def _links(call: Call, path: str, one: View) -> Json:
 
 def _application(call: Call, one: View) -> Json:
     row = one.row
-    expiry = datetime.fromtimestamp(row.expires_at, UTC) if row.expires_at else None
     return {
         "id": row.id,
         "name": row.name,
@@ -58,7 +56,7 @@ def _application(call: Call, one: View) -> Json:
         "user_id": row.user_id,
         "project_id": row.project_id,
         "roles": [views.named(role) | {"domain_id": None} for role in one.roles],
-        "expires_at": expiry and f"{expiry:%Y-%m-%dT%H:%M:%S.%f}",  # Keystone names no zone here
+        "expires_at": wire.without_zone(row.expires_at) if row.expires_at else None,
         "unrestricted": False,
         "access_rules": [
             {"id": f"{row.id}-{number}", **Request(*rule)._asdict()}

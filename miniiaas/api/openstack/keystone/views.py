@@ -7,17 +7,10 @@ from aiohttp import web
 
 from miniiaas.api.call import Call, respond
 from miniiaas.api.openstack import wire
-from miniiaas.api.openstack.wire import Json
+from miniiaas.api.openstack.wire import TAG_FILTERS, Json
 from storage.identity import Domain, Group, Project, Role, User
 
 T = TypeVar("T")
-
-_TAG_FILTERS: dict[str, Callable[[set[str], set[str]], bool]] = {
-    "tags": lambda asked, has: asked <= has,
-    "tags-any": lambda asked, has: bool(asked & has),
-    "not-tags": lambda asked, has: not asked <= has,
-    "not-tags-any": lambda asked, has: not asked & has,
-}
 
 
 def _record(call: Call, collection: str, row: Domain | Group | Project | Role | User) -> Json:
@@ -83,10 +76,10 @@ def listing(
     view: Callable[[Call, T], Mapping[str, Any]],
     key: str = "id",
 ) -> web.Response:
-    call.refuse_query("password_expires_at", *(() if collection == "projects" else _TAG_FILTERS))
+    call.refuse_query("password_expires_at", *(() if collection == "projects" else TAG_FILTERS))
     call.refuse_query(*(name for name in call.query if "__" in name))
     found = [view(call, row) for row in rows]
-    for name, passes in _TAG_FILTERS.items():
+    for name, passes in TAG_FILTERS.items():
         if asked := {tag.strip() for tag in call.query.get(name, "").split(",")} - {""}:
             found = [one for one in found if passes(asked, set(one["tags"]))]
     shown, following = wire.page(call, found, lambda one: one[key])

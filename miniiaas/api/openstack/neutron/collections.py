@@ -77,11 +77,7 @@ def _listing(call: Call, plural: str, found: list[Json]) -> web.Response:
         found.sort(key=lambda one: one[key], reverse=call.query.get("sort_dir") == "desc")
     shown, following = wire.page(call, found, lambda one: one["id"])
     body: Json = {plural: [_chosen(call, one) for one in shown]}
-    if following:
-        body[f"{plural}_links"] = [
-            {"rel": "next", "href": f"{call.base_url}{call.path}?{following}"}
-        ]
-    return respond(body)
+    return respond(body | wire.next_link(call, plural, following))
 
 
 def _chosen(call: Call, shown: Json) -> Json:

@@ -8,7 +8,7 @@ from msgspec import Struct
 from miniiaas.api.call import Call, empty, respond
 from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.nova.versions import ROOT, since
-from miniiaas.api.openstack.wire import Json, timestamp
+from miniiaas.api.openstack.wire import Json
 from miniiaas.api.routes import JSON_BODY, Routes
 from services.compute import keypairs
 from services.errors import unsupported
@@ -65,7 +65,7 @@ async def show(call: Call, name: str) -> web.Response:
     record = {
         "id": round(keypair.created_at * 1e6),  # a number; not that of a namesake made later
         "user_id": keypair.user_id,
-        "created_at": timestamp(keypair.created_at, "%Y-%m-%dT%H:%M:%S.%f"),
+        "created_at": wire.without_zone(keypair.created_at),
         "updated_at": None,
         "deleted_at": None,
         "deleted": False,

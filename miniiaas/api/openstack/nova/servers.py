@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from miniiaas.api.call import Call, convert, empty, respond
 from miniiaas.api.openstack import wire
 from miniiaas.api.openstack.nova.versions import ROOT, links, listing, since
-from miniiaas.api.openstack.wire import Json, timestamp, to_the_second
+from miniiaas.api.openstack.wire import TAG_FILTERS, Json, to_the_second
 from miniiaas.api.routes import JSON_BODY, Routes
 from services.compute import lifecycle, servers, zones
 from services.compute.servers import ServerView
@@ -113,7 +113,7 @@ def _view(call: Call, view: ServerView) -> Json:
         "OS-EXT-STS:task_state": server.task and lifecycle.TRANSITIONS[server.task].task_state,
         "OS-EXT-STS:vm_state": vm_state,
         "OS-EXT-STS:power_state": power_state,
-        "OS-SRV-USG:launched_at": launched and timestamp(launched, "%Y-%m-%dT%H:%M:%S.%f"),
+        "OS-SRV-USG:launched_at": launched and wire.without_zone(launched),
         "OS-SRV-USG:terminated_at": None,
         "os-extended-volumes:volumes_attached": [],
     }
@@ -200,20 +200,14 @@ _SEARCHES: dict[str, Callable[[ServerView], list[str]]] = {  # the texts that ea
     "name": lambda view: [view.server.name],
     "ip": lambda view: [one.ip_address for link in view.links for one in link.port.addresses],
 }
-_TAG_TESTS: dict[str, Callable[[set[str], set[str]], bool]] = {
-    "tags": lambda asked, own: asked <= own,
-    "tags-any": lambda asked, own: bool(asked & own),
-    "not-tags": lambda asked, own: not asked <= own,
-    "not-tags-any": lambda asked, own: not asked & own,
-}
 _NOT_FILTERS = ("all_tenants", "deleted", "changes-since", "limit", "marker")
 
 
 def _passes(view: ServerView, shown: Json, name: str, values: list[str]) -> bool:
     if name in _SEARCHES:  # for a substring; of a regular expression only ^ and $ count
         return any(value in f"^{text}$" for value in values for text in _SEARCHES[name](view))
-    if name in _TAG_TESTS:
-        return _TAG_TESTS[name](set(",".join(values).split(",")), set(tags_of(view.server)))
+    if name in TAG_FILTERS:
+        return TAG_FILTERS[name](set(",".join(values).split(",")), set(tags_of(view.server)))
     return any(value in _FILTERS[name](view, shown) for value in values)
 
 
@@ -223,7 +217,7 @@ async def search(call: Call) -> web.Response:
     asked = {
         name: values for name, values in wire.grouped(call).items() if name not in _NOT_FILTERS
     }
-    call.refuse_query(*asked.keys() - {*_FILTERS, *_SEARCHES, *_TAG_TESTS})
+    call.refuse_query(*asked.keys() - {*_FILTERS, *_SEARCHES, *TAG_FILTERS})
     changed = wire.moment(call.query.get("changes-since"), "changes-since") or 0
     if call.flag("deleted"):
         raise unsupported("listing `deleted` servers")

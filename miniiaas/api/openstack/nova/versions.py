@@ -56,11 +56,7 @@ def listing(call: Call, collection: str, items: Sequence[Json]) -> web.Response:
     shown, following = wire.page(call, items, lambda item: item["id"], limits.PAGE)
     if not detailed(call):
         shown = [{key: item[key] for key in ("id", "name", "links")} for item in shown]
-    body: Json = {collection: shown}
-    if following:
-        href = f"{call.base_url}{call.path}?{following}"
-        body[f"{collection}_links"] = [{"rel": "next", "href": href}]
-    return respond(body)
+    return respond({collection: shown, **wire.next_link(call, collection, following)})
 
 
 def _version(call: Call) -> Json:

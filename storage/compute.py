@@ -1,4 +1,4 @@
-"""Images, flavors, keypairs, servers and quotas."""
+"""Images and metadata definitions; flavors, keypairs, servers and console tickets; quotas."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ class Image(Row, frozen=True):
     owner_id: str
     created_at: float
     updated_at: float
-    status: str = "queued"  # then `saving` while a disk is captured, and `active` with its blob
+    status: str = "queued"  # `saving` during a capture; with its blob, `active` or `deactivated`
     name: str | None = None
     visibility: str = "private"
     protected: bool = False

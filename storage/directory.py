@@ -5,6 +5,7 @@ keys/        the master and signing keys, and a key for each project and sid, un
 blobs/       the encrypted contents of objects, images and disks
 reserve      disk space held back, while a server runs or the disk is full
 guests/      what the driver keeps, by project: encrypted disks and console logs
+tls/         the certificate that the cloud made for itself, if it did
 
 A directory that is refused is left exactly as it was.
 """

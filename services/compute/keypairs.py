@@ -45,14 +45,12 @@ def _generate() -> tuple[str, str]:
 
 
 def _fingerprint(public_key: str) -> str:
-    line = limits.name(
-        public_key.lstrip("\ufeff").replace("\t", " "), limits.PUBLIC_KEY, "public_key"
-    )
+    typed = public_key.lstrip("\ufeff").replace("\t", " ")
+    line = limits.name(typed, limits.PUBLIC_KEY, "public_key")
     try:
         serialization.load_ssh_public_key(line.encode())
-        return (
-            hashlib.md5(base64.b64decode(line.split()[1]), usedforsecurity=False).digest().hex(":")
-        )
+        key = base64.b64decode(line.split()[1])
+        return hashlib.md5(key, usedforsecurity=False).digest().hex(":")
     except (ValueError, UnsupportedAlgorithm):
         raise invalid("`public_key` must be one OpenSSH public key.") from None
 

@@ -1,1 +1,1 @@
-"""What the operator does from the host: check, back up, restore, and regain access."""
+"""The operator's work: monitoring, checking, backing up, restoring, and regaining access."""

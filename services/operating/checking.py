@@ -81,9 +81,7 @@ def examine(tx: Tx, keys: Keys, blobs: Path) -> Report:
 def contents(tx: Tx, project_id: str) -> Iterator[tuple[str, Blob]]:
     for container in CONTAINERS.find(tx, project_id=project_id):
         for one in snapshot.objects_in(tx, container.id):
-            if (
-                one.blob.key
-            ):  # a static large object has none, and its segments count for themselves
+            if one.blob.key:  # a static large object has none; its segments count for themselves
                 yield f"object {container.name}/{one.name}", one.blob
     for image in IMAGES.find(tx, project_id=project_id):
         if image.blob:

@@ -29,10 +29,8 @@ async def reset_admin(cloud: Cloud, password: str) -> Account:
     """The user `admin` of the default domain is cloud admin afterwards, whatever became of it."""
     if await bootstrap.is_new(cloud):
         raise UnusableError("this cloud has no accounts yet; `miniiaas serve` makes them")
-    usual, password_hash = (
-        bootstrap.operator_account(password),
-        await cloud.passwords.hash(password),
-    )
+    usual = bootstrap.operator_account(password)
+    password_hash = await cloud.passwords.hash(password)
 
     def reset(work: Work) -> Account:
         tx = work.tx

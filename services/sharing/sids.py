@@ -228,9 +228,8 @@ def update(op: Op, sid_id: str, given: Fields, default: bool | None) -> SidView:
     if default is not None and default != sid.default:
         op.require(administration.sid_set_default(op.caller, active=sid.active))
         _set_default(op, sid_id, default=default)
-    op.names["sid"] = domains.save(
-        op, fields.changed(DOMAINS.one(op.tx, sid_id), given), "sid"
-    ).name
+    domain = domains.save(op, fields.changed(DOMAINS.one(op.tx, sid_id), given), "sid")
+    op.names["sid"] = domain.name
     return _view(op, sid_id)
 
 
@@ -266,9 +265,8 @@ def delete(op: Op, sid_id: str) -> Job | ProposalView:
 
 def _amend(op: Op, asked: Arguments, mandate: Mandate) -> SidView:
     row = SIDS.one(op.tx, asked["sid_id"])
-    op.details["charter"] = SIDS.put(
-        op.tx, replace(row, charter=row.charter | asked["terms"])
-    ).charter
+    amended = SIDS.put(op.tx, replace(row, charter=row.charter | asked["terms"]))
+    op.details["charter"] = amended.charter
     return _view(op, row.id)
 
 

@@ -68,9 +68,8 @@ def approve(op: Op, proposal_id: str) -> tuple[ProposalView, Job | None]:
     before = proposals.view(op, row)  # what it mentions may be gone in a moment
     row, outcome = proposals.approve(op, _MOTIONS[row.action], row)
     after = proposals.view(op, row)
-    return replace(after, names=before.names | after.names), outcome if isinstance(
-        outcome, Job
-    ) else None
+    job = outcome if isinstance(outcome, Job) else None
+    return replace(after, names=before.names | after.names), job
 
 
 @writes("proposal.reject")

@@ -1,6 +1,8 @@
 -- Times are seconds since 1970. Columns named in the plural, and `extra`, `metadata`, `flavor`,
--- `charter` and `document`, hold JSON. Five `blob_` columns describe one encrypted file.
+-- `charter` and `document`, hold JSON. Five `blob_` columns describe one encrypted blob. A `sealed_`
+-- column is encrypted under the key of the row's project or sid.
 
+-- What a data directory remembers about itself.
 CREATE TABLE properties (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 
 -- Counts the commits that may have changed someone's access.
@@ -94,19 +96,19 @@ CREATE TABLE grants (
 CREATE INDEX grants_target ON grants (target_id);
 
 CREATE TABLE credentials (
-    id TEXT PRIMARY KEY, -- of an EC2 credential, its access key id
-    kind TEXT NOT NULL, -- application or ec2
+    id TEXT PRIMARY KEY, -- of an access key, its access key id
+    kind TEXT NOT NULL, -- application; or an access key, ec2 or temporary
     user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
     project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,
-    secret TEXT NOT NULL, -- a password hash; for ec2, sealed under the project's key
+    secret TEXT NOT NULL, -- a password hash; of an access key, sealed under the project's key
     name TEXT NOT NULL,
     description TEXT NOT NULL,
     role_ids TEXT NOT NULL, -- none: whichever its user has
     expires_at DOUBLE PRECISION,
     access_rules TEXT NOT NULL,
-    whole BOOLEAN NOT NULL,
+    whole BOOLEAN NOT NULL, -- no roles or rules were named, and no new password has come since
     created_at DOUBLE PRECISION NOT NULL,
-    parent_id TEXT REFERENCES credentials ON DELETE CASCADE
+    parent_id TEXT REFERENCES credentials ON DELETE CASCADE -- the key that a temporary one came from
 );
 CREATE INDEX credentials_parent ON credentials (parent_id) WHERE parent_id IS NOT NULL;
 CREATE INDEX credentials_user ON credentials (user_id);
@@ -128,7 +130,7 @@ CREATE INDEX tokens_credential ON tokens (credential_id) WHERE credential_id IS 
 CREATE INDEX tokens_parent ON tokens (parent_digest);
 CREATE INDEX tokens_user ON tokens (user_id);
 
--- What the AWS and Azure faces need besides
+-- AWS accounts and policies, and Azure role assignments
 
 -- Holds ids alone and outlives its organization or project, so that no number is given twice.
 CREATE TABLE account_numbers (holder_id TEXT PRIMARY KEY, number TEXT NOT NULL UNIQUE);
@@ -186,6 +188,7 @@ CREATE TABLE seats (
 CREATE INDEX seats_organization ON seats (organization);
 CREATE INDEX seats_holder ON seats (holder_id);
 
+-- The organizations that take part in a sid project.
 CREATE TABLE participations (
     project_id TEXT NOT NULL,
     organization TEXT NOT NULL,
@@ -236,11 +239,14 @@ CREATE TABLE holds (
     PRIMARY KEY (project_id, organization)
 );
 
+-- When a sip is to be destroyed.
 CREATE TABLE expiries (
     project_id TEXT PRIMARY KEY REFERENCES projects,
     expires_at DOUBLE PRECISION NOT NULL,
     approver_ids TEXT NOT NULL
 );
+
+-- The trail and receipts, which outlive what they tell of
 
 CREATE TABLE events (
     position BIGINT PRIMARY KEY,
@@ -255,7 +261,7 @@ CREATE TABLE events (
     details TEXT NOT NULL, -- ids and hashes
     item_id TEXT, -- two of the details again, to find a thing's custody by
     parent_id TEXT,
-    sealed_names BLOB, -- under the key of the chain's project or sid
+    sealed_names BLOB,
     names_hash TEXT,
     hash TEXT NOT NULL
 );
@@ -325,8 +331,10 @@ CREATE TABLE objects (
 CREATE INDEX objects_blob ON objects (blob_id);
 CREATE INDEX objects_expiry ON objects (expires_at) WHERE expires_at IS NOT NULL;
 
+-- What a static large object is made of.
 CREATE TABLE manifests (object_id TEXT PRIMARY KEY, segments TEXT NOT NULL);
 
+-- An object that is still arriving in parts.
 CREATE TABLE uploads (
     id TEXT PRIMARY KEY,
     project_id TEXT NOT NULL,
@@ -353,6 +361,7 @@ CREATE TABLE upload_parts (
 );
 CREATE INDEX upload_parts_blob ON upload_parts (blob_id);
 
+-- The files that a joined blob keeps alive.
 CREATE TABLE blob_parts (
     blob_id TEXT NOT NULL,
     part_id TEXT NOT NULL,
@@ -391,6 +400,7 @@ CREATE INDEX images_project ON images (project_id);
 CREATE INDEX images_visibility ON images (visibility);
 CREATE INDEX images_blob ON images (blob_id);
 
+-- The other projects that an image is shared with.
 CREATE TABLE image_members (
     image_id TEXT NOT NULL REFERENCES images ON DELETE CASCADE,
     project_id TEXT NOT NULL REFERENCES projects ON DELETE CASCADE,

@@ -82,9 +82,7 @@ class Libvirt:
         guests = [guest for guest, _ in disks]
         async with AsyncExitStack() as stack:
             for guest in guests:
-                if (
-                    await self._state(guest.id) is Power.OFF
-                ):  # QEMU serves its disk, but never runs it
+                if await self._state(guest.id) is Power.OFF:  # QEMU serves it, and never runs it
                     stack.push_async_callback(self._kill, guest.id)
                     await self._create(replace(guest, interfaces=[]))
                 end = partial(finish, partial(self._hypervisor.end_backup, guest.id))

@@ -2,77 +2,82 @@
 
 from miniiaas.cli import (
     audit,
-    azure,
     compute,
     control,
     copies,
     evidence,
     exercises,
-    forensics,
+    faces,
     identity,
+    images,
+    menu,
     objects,
+    projects,
     rosters,
     serve,
     sharing,
+    why,
 )
-from miniiaas.cli.commands import Group
 
-_GROUPS = {
-    "Sharing": {
-        "sid": sharing.sid,
-        "expert": sharing.expert,
-        "sip": sharing.sip,
-        "member": sharing.member,
-        "copy": copies.copy,
-        "proposal": control.proposal,
-    },
-    "Evidence": {
-        "label": evidence.label,
-        "hold": control.hold,
-        "custody": evidence.custody,
-        "receipt": audit.receipt,
-    },
-    "Resources": {
-        "container": objects.containers,
-        "object": objects.objects,
-        "image": compute.image,
-        "server": compute.server,
-        "flavor": compute.flavor,
-        "keypair": compute.keypair,
-    },
-    "Administration": {
-        "organization": identity.organization,
-        "project": identity.project,
-        "user": identity.user,
-        "group": identity.group,
-        "role": identity.role,
-        "grant": identity.grant,
-        "quota": identity.quota,
-        "import": rosters.imports,
-    },
-    "Training": {"exercise": exercises.exercise},
-}
-
-_root = Group(
+app = menu.application(
     "A small IaaS cloud with Secure Isolated Domains.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
+    {
+        "On the host": {
+            "serve": serve.serve,
+            "doctor": serve.doctor,
+            "check": serve.check,
+            "backup": serve.backup,
+            "backup-keys": serve.backup_keys,
+            "restore": serve.restore,
+            "rotate-keys": serve.rotate_keys,
+            "reset-admin": serve.reset_admin,
+        },
+        "Your account": {
+            "whoami": identity.whoami,
+            "password": identity.change_password,
+            "why": why.why,
+            "aws-profile": faces.aws_profile,
+            "azure-settings": faces.azure_settings,
+        },
+        "Sharing": {
+            "sid": sharing.sid,
+            "expert": sharing.expert,
+            "sip": sharing.sip,
+            "member": sharing.member,
+            "copy": copies.copy,
+            "proposal": control.proposal,
+        },
+        "Evidence": {
+            "label": evidence.label,
+            "hold": control.hold,
+            "custody": evidence.custody,
+            "audit": audit.audit,
+            "bundle": evidence.bundle,
+            "receipt": audit.receipt,
+            "signing-key": audit.signing_key,
+            "verify": audit.verify,
+        },
+        "Resources": {
+            "container": objects.containers,
+            "object": objects.objects,
+            "image": images.image,
+            "server": compute.server,
+            "flavor": compute.flavor,
+            "keypair": compute.keypair,
+        },
+        "Administration": {
+            "organization": identity.organization,
+            "user": identity.user,
+            "group": identity.group,
+            "project": projects.project,
+            "role": projects.role,
+            "grant": projects.grant,
+            "quota": projects.quota,
+            "import": rosters.imports,
+        },
+        "Training": {"exercise": exercises.exercise},
+    },
 )
-app = _root.typer
-serve.declare(app)
-_root.command("whoami")(identity.whoami)
-_root.command("password")(identity.change_password)
-_root.command("aws-profile")(identity.aws_profile)
-_root.command("azure")(azure.settings)
-_root.command("console")(forensics.console)
-_root.command("why")(control.why)
-_root.command("audit")(audit.audit)
-_root.command("bundle")(evidence.bundle)
-_root.command("signing-key")(audit.signing_key)
-_root.command("verify")(audit.verify)
-for _panel, _groups in _GROUPS.items():
-    for _name, _group in _groups.items():
-        app.add_typer(_group.typer, name=_name, rich_help_panel=_panel)
 
 
 def main() -> None:

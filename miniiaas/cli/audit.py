@@ -91,7 +91,10 @@ def signing_key(
     to: Annotated[Path | None, Option(metavar="FILE", help="Default: print it")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Get the public key that `verify` needs. Save it while you trust the cloud."""
+    """Get the public key that `verify` needs.
+
+    Save it while you trust the cloud.
+    """
     pem = run.cloud.signing_key()
     if to is None or str(to) == "-":
         text = pem.decode(errors="replace")

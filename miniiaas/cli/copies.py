@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from miniiaas.cli.commands import Container, Group, Image, Name, Prefix, Server
+from miniiaas.cli.commands import Container, DryRun, Group, Image, Name, Prefix, Server
 
 if TYPE_CHECKING:
     from miniiaas.cli.run import Run
@@ -20,7 +20,6 @@ Into = Annotated[
     str | None, Option(metavar="CONTAINER", help="Made if need be. Default: the same name")
 ]
 As = Annotated[str | None, Option("--as", metavar="NAME", help="Default: the same name")]
-DryRun = Annotated[bool, Option("--dry-run", help="Only say what would go, and what would not.")]
 
 
 @copy.command("object")

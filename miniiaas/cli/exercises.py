@@ -1,4 +1,4 @@
-"""`miniiaas exercise`."""
+"""`exercise`."""
 
 import os
 import re
@@ -141,7 +141,7 @@ def check(run: "Run", file: File) -> None:
 
 @exercise.command("list")
 def examples(run: "Run") -> None:
-    """The examples, which run by name."""
+    """List the examples, which run by name."""
     from miniiaas.exercise import reading
 
     found = [
@@ -153,7 +153,7 @@ def examples(run: "Run") -> None:
 
 @exercise.command("steps")
 def steps(run: "Run") -> None:
-    """The kinds of step, and the keys of each."""
+    """List the kinds of step, and the keys of each."""
     from miniiaas.exercise.kinds import KINDS
 
     usages = [kind.usage for kind in KINDS.values()]

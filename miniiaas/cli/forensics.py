@@ -1,4 +1,4 @@
-"""`console`, `server export` and `server memory`: looking into a server."""
+"""`server console`, `server export` and `server memory`: looking into a server."""
 
 import re
 import sys
@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from miniiaas.cli import compute
 from miniiaas.cli.commands import InProject, Overwrite, Server
 
 if TYPE_CHECKING:
@@ -16,10 +15,9 @@ if TYPE_CHECKING:
 def console(
     run: "Run",
     server: Server,
-    quiet: Annotated[
+    linger: Annotated[
         float,
         Option(
-            "--linger",
             metavar="SECONDS",
             min=0.01,
             help="Once piped input has ended, leave after so long a silence.",
@@ -32,16 +30,15 @@ def console(
 
     found = run.cloud.servers.get(server, project=project)
     with run.cloud.servers.console(found.id, project=project) as line:
-        terminal.attach(line, found.name, quiet)
+        terminal.attach(line, found.name, linger)
 
 
-@compute.server.command("export")
 def export_disk(
     run: "Run",
     server: Server,
     disk_format: Annotated[
         str | None,
-        Option("--format", metavar="FORMAT", help="qcow2 or raw. Default: the cloud's choice"),
+        Option(metavar="FORMAT", help="qcow2 or raw. Default: the cloud's choice"),
     ] = None,
     to: Annotated[
         str | None,
@@ -74,7 +71,6 @@ def export_disk(
     run.rows(saved, " ".join(saved), [saved.values()])
 
 
-@compute.server.command("memory")
 def capture_memory(
     run: "Run",
     server: Server,

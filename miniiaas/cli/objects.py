@@ -42,13 +42,13 @@ def share_container(
     run: "Run",
     container: Container,
     users: Annotated[list[str] | None, Argument(metavar="USER")] = None,
-    everyone: Annotated[bool, Option("--all", help="Every member of the project.")] = False,
+    everyone: Annotated[bool, Option("--everyone", help="Every member of the project.")] = False,
     nobody: Annotated[bool, Option("--nobody", help="Stop sharing it.")] = False,
     project: InProject = None,
 ) -> None:
     """Say which other members may add objects to your container. This replaces the list."""
     if bool(users) + everyone + nobody != 1:
-        raise BadParameter("Give users, --all or --nobody.")
+        raise BadParameter("Give users, --everyone or --nobody.")
     run.show(run.cloud.containers.share(container, users or (), everyone=everyone, project=project))
 
 

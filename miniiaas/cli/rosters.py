@@ -1,4 +1,4 @@
-"""`miniiaas import roster`."""
+"""`import roster`."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from miniiaas.cli.commands import Group
+from miniiaas.cli.commands import DryRun, Group
 
 if TYPE_CHECKING:
     from miniiaas.cli.run import Run
@@ -21,7 +21,7 @@ def roster(
     file: Annotated[
         Path, Argument(metavar="FILE", help="CSV with the columns organization and user.")
     ],
-    dry_run: Annotated[bool, Option("--dry-run", help="Only say what would be added.")] = False,
+    dry_run: DryRun = False,
     passwords: Annotated[
         Path, Option(metavar="FILE", dir_okay=False, help="Where made-up passwords go.")
     ] = Path("passwords.csv"),

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from miniiaas.printable import printable
+
 if TYPE_CHECKING:
     from miniiaas.host.commands import Outcome
     from miniiaas.settings import Settings
@@ -37,15 +39,11 @@ def _settings(context: typer.Context) -> Iterator["Settings"]:
             os.environ.pop(name, None)
         yield loaded
     except (settings.SettingsError, UnusableError) as error:
-        from miniiaas.cli.text import printable
-
         typer.echo(printable(f"miniiaas: {error}"), err=True)
         raise typer.Exit(1) from None
 
 
 def _show(outcome: "Outcome") -> None:
-    from miniiaas.cli.text import printable
-
     for line in (*outcome.faults, *outcome.lines):
         typer.echo(printable(line))
     if outcome.faults:
@@ -90,9 +88,10 @@ def serve(
         str | None, Option(help="all, changes or errors. Default: changes")
     ] = None,
 ) -> None:
-    """Run the cloud. Each option is also a MINIIAAS_* variable and a line of the TOML file.
+    """Run the cloud.
 
-    The cloud admin's first password is MINIIAAS_ADMIN_PASSWORD, or else random.
+    Each option is also a MINIIAAS_* variable and a line of the TOML file. The cloud admin's first
+    password is MINIIAAS_ADMIN_PASSWORD, or else random.
     """
     from miniiaas import server
 
@@ -107,7 +106,10 @@ def check(
     passphrase_file: PassphraseFile = None,
     config: Config = None,
 ) -> None:
-    """Read all that the cloud stores, and name what is damaged. The server may be running."""
+    """Read all that the cloud stores, and name what is damaged.
+
+    The server may be running.
+    """
     from miniiaas.host import commands
 
     with _settings(context) as settings:
@@ -137,7 +139,10 @@ def backup_keys(
     passphrase_file: PassphraseFile = None,
     config: Config = None,
 ) -> None:
-    """Back up the keys. With them, a backup of data can bring back what is destroyed later."""
+    """Back up the keys.
+
+    With them, a backup of data can bring back what is destroyed later.
+    """
     from miniiaas.host import commands
 
     with _settings(context) as settings:
@@ -156,7 +161,10 @@ def restore(
     passphrase_file: PassphraseFile = None,
     config: Config = None,
 ) -> None:
-    """Make a new data directory from a backup. What was destroyed since stays destroyed."""
+    """Make a new data directory from a backup.
+
+    What was destroyed since stays destroyed.
+    """
     from miniiaas.host import commands
 
     with _settings(context) as settings:
@@ -175,7 +183,10 @@ def rotate_keys(
     passphrase_file: PassphraseFile = None,
     config: Config = None,
 ) -> None:
-    """Replace the master key, and set, change or remove its passphrase. Stop the server first."""
+    """Replace the master key, or its passphrase too.
+
+    Stop the server first.
+    """
     from miniiaas.host import commands
 
     with _settings(context) as settings:
@@ -189,9 +200,10 @@ def reset_admin(
     passphrase_file: PassphraseFile = None,
     config: Config = None,
 ) -> None:
-    """Regain the cloud admin's account. Stop the server first.
+    """Regain the cloud admin's account.
 
-    Its password becomes MINIIAAS_ADMIN_PASSWORD, or else random, and is written to clouds.yaml.
+    Stop the server first. The password becomes MINIIAAS_ADMIN_PASSWORD, or else random, and is
+    written to clouds.yaml.
     """
     from miniiaas.host import commands
 
@@ -208,10 +220,3 @@ def doctor() -> None:
         typer.echo(f"{check.subject:20}{check}")
     if any(check.problem for check in checks):
         raise typer.Exit(1)
-
-
-def declare(app: typer.Typer) -> None:
-    for command in (serve, doctor):
-        app.command()(command)
-    for on_the_host in (check, backup, backup_keys, restore, rotate_keys, reset_admin):
-        app.command(rich_help_panel="On the host")(on_the_host)

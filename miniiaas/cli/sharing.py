@@ -11,6 +11,7 @@ from miniiaas.cli.commands import (
     Name,
     NewName,
     OfSid,
+    Organization,
     Project,
     Sid,
     User,
@@ -103,7 +104,7 @@ def update_sid(
 
 
 @sid.command("admit")
-def admit(run: "Run", sid: Sid, organization: Annotated[str, Argument(metavar="ORG")]) -> None:
+def admit(run: "Run", sid: Sid, organization: Organization) -> None:
     """Propose another member. Every seat must approve, and then the newcomer."""
     run.cloud.sids.admit(sid, organization)
     run.done(f"{organization} is a member of {sid}.")

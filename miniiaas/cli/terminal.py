@@ -19,7 +19,7 @@ _LEAVE = b"\x1d"  # Ctrl-]
 _ENDINGS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
-def attach(console: sdk.Console, name: str, quiet: float) -> None:
+def attach(console: sdk.Console, name: str, linger: float) -> None:
     """Until the user leaves, the server hangs up, or the input has ended and the guest is quiet."""
     name, screen, keyboard = text.printable(name), Screen(), _Keyboard(console)
     with _borrowed(screen):
@@ -27,7 +27,7 @@ def attach(console: sdk.Console, name: str, quiet: float) -> None:
         end = "\r\n" if sys.stderr.isatty() else "\n"
         print(f"Connected to the console of {name}. {how}", end=end, file=sys.stderr, flush=True)
         keyboard.start()
-        hung_up = _watch(console, screen, keyboard, quiet)
+        hung_up = _watch(console, screen, keyboard, linger)
     if hung_up:
         print(f"The server {name} hung up.", file=sys.stderr)
     elif keyboard.left:
@@ -57,12 +57,12 @@ class _Keyboard(threading.Thread):
         return os.read(self._input, 4096)
 
 
-def _watch(console: sdk.Console, screen: Screen, keyboard: _Keyboard, quiet: float) -> bool:
+def _watch(console: sdk.Console, screen: Screen, keyboard: _Keyboard, linger: float) -> bool:
     """Whether it was the server that ended it."""
     while True:
         typing = keyboard.is_alive()
         try:
-            said = console.read(timeout=quiet)
+            said = console.read(timeout=linger)
         except TimeoutError:
             if typing:
                 continue

@@ -10,7 +10,7 @@ from miniiaas.cli import app
 from tests.support.manual import ROOT
 from tests.support.servers import ThreadServer
 
-COMMAND = get_command(app)  # once: building it takes longer than running it
+COMMAND = get_command(app)
 
 
 class Outcome(NamedTuple):

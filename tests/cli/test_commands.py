@@ -71,6 +71,7 @@ def test_administration(cli, monkeypatch):
         user list --organization ACME -> bot@ACME +no
         group create bots --organization ACME -> name +bots
         group set bots@ACME --description robots -> robots
+        group show bots@ACME -> description +robots
         group add bots@ACME bot@ACME -> is in
         group users bots@ACME -> bot@ACME
         group list -> bots@ACME
@@ -83,6 +84,7 @@ def test_administration(cli, monkeypatch):
         quota show lab -> limits +servers=3
         quota reset lab -> limits +servers=20
         flavor create wide --vcpus 8 --ram 64 --disk 1 -> vcpus +8
+        flavor show wide -> ram +64
         flavor delete wide -y -> Deleted
         role delete auditor -y -> Deleted
         group remove bots@ACME bot@ACME -> out of
@@ -228,13 +230,13 @@ def test_environments_and_forensics(cli, sip):
         copy environment --to incident-7 --dry-run -> alone +10 +would go
         copy environment plc --to incident-7 -> network +plant +plant +0 +copied
         server list --project incident-7 -> plc +SHUTOFF .* plant=10.2.0.9
-        server export plc --format raw -> plc.raw +raw +10 +{digest} +-
+        server export plc --disk-format raw -> plc.raw +raw +10 +{digest} +-
         server export ../alone --keep --json -> "file": "_._alone.img"
         """,
     )
     assert Path("plc.raw").read_text() == "a raw disk"
     assert cli("server export plc --to -")[1:] == ("a raw disk", f"{digest}  -\n")
-    assert "other than raw" in cli("server export plc --format qcow2", status=1).err
+    assert "other than raw" in cli("server export plc --disk-format qcow2", status=1).err
     assert len(cli("image list --json").json) == 2
     assert "--no-network" in cli(f"server create x {boot} --no-network --network a", status=1).err
     for more in ("", "--to core"):

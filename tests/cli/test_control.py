@@ -85,7 +85,7 @@ def test_labels_sharing_custody_and_why(cli, sip):
     )
     cli("label object logs a ''", status=1)
     asking = f"why object.create logs c {here} --cloud saws-analyst"
-    for shared, status in (("analyst@SAWS", 0), ("--nobody", 1), ("--all", 0)):
+    for shared, status in (("analyst@SAWS", 0), ("--nobody", 1), ("--everyone", 0)):
         writers = cli(f"container share logs {shared} {here} --json").json["writers"]
         assert bool(writers) != status
         assert cli(asking, status=status).out.startswith(["yes: ", "no: "][status])

@@ -14,13 +14,15 @@ from tests.support.servers import eventually
 MINIIAAS = [sys.executable, "-m", "miniiaas"]
 
 
-def test_help_and_the_plugin_load_neither_the_sdk_nor_the_server():
+def test_help_and_the_plugin_load_nothing_slow():
     program = "import miniiaas.osc, miniiaas.cli; miniiaas.cli.main()"
     command = [sys.executable, "-X", "importtime", "-c", program, "--help"]
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "typer" in loaded
-    assert loaded.isdisjoint({"aiohttp", "miniiaas.sdk", "services", "osc_lib"})
+    ours = {"miniiaas.sdk", "miniiaas.exercise", "services", "storage"}
+    others = {"aiohttp", "asyncio", "msgspec", "osc_lib", "pydantic", "rich", "yaml"}
+    assert loaded & (ours | others) == set()
 
 
 def test_a_closed_pipe_is_one_line(cli):

@@ -1,4 +1,4 @@
-"""`azure`."""
+"""`aws-profile` and `azure-settings`: what other clouds' clients need to reach this one."""
 
 import shlex
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +11,20 @@ if TYPE_CHECKING:
     from miniiaas.cli.run import Run
 
 
-def settings(
+def aws_profile(
+    run: "Run",
+    project: InProject = None,
+    name: Annotated[str, Option(help="What the profile is called.")] = "default",
+) -> None:
+    """Print a profile for boto3 and the aws CLI.
+
+    It holds your access key for the project, which is made if you have none.
+    """
+    profile = run.cloud.aws_profile(project=project)
+    run.verbatim(profile, profile.section(name))
+
+
+def azure_settings(
     run: "Run",
     sid: Annotated[
         str | None, Argument(metavar="[SID]", help="Default: your own organization")

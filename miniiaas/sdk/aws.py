@@ -1,11 +1,8 @@
 """What AWS's own clients need to reach one project."""
 
-from pathlib import Path
-
 from msgspec import Struct
 
 from miniiaas.sdk import lookup
-from miniiaas.sdk.config import Config
 from miniiaas.sdk.errors import ConfigError
 from miniiaas.sdk.session import ANY, Session
 
@@ -18,6 +15,9 @@ class AwsProfile(Struct, frozen=True, kw_only=True):
     endpoint_url: str
     region: str = "us-east-1"
     ca_bundle: str | None = None
+
+    def __repr__(self) -> str:
+        return f"AwsProfile(endpoint_url={self.endpoint_url!r}, ...)"  # and not the secret
 
     def section(self, name: str = "default") -> str:
         """For that file."""
@@ -32,7 +32,7 @@ class AwsProfile(Struct, frozen=True, kw_only=True):
         return "\n".join(lines) + "\n"
 
 
-async def profile(session: Session, config: Config, project: str | None) -> AwsProfile:
+async def profile(session: Session, project: str | None) -> AwsProfile:
     project_id = (await lookup.project_scope(session, project)).id
     path = f"/v3/users/{(await session.claims(ANY))['user']['id']}/credentials/OS-EC2"
     own = [
@@ -43,6 +43,6 @@ async def profile(session: Session, config: Config, project: str | None) -> AwsP
     return AwsProfile(
         aws_access_key_id=own[0]["access"],
         aws_secret_access_key=own[0]["secret"],
-        endpoint_url=config.auth_url.rstrip("/").removesuffix("/v3"),
-        ca_bundle=config.cacert and str(Path.cwd() / config.cacert),
+        endpoint_url=session.wire.url,
+        ca_bundle=session.wire.cacert,
     )

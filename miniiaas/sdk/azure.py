@@ -1,7 +1,6 @@
 """The settings with which Azure's own SDKs reach this cloud."""
 
 import uuid
-from pathlib import Path
 
 from msgspec import Struct
 
@@ -39,10 +38,6 @@ def _guid(id: str) -> str:
     return str(uuid.UUID(id)) if lookup.is_id(id) else id
 
 
-def _cacert(config: Config) -> str | None:
-    return config.cacert and str(Path(config.cacert).expanduser().absolute())
-
-
 async def settings(
     session: Session,
     config: Config,
@@ -68,5 +63,5 @@ async def settings(
         tenant_id=_guid(directory),
         client_id=id and _guid(id),
         client_secret=secret,
-        cacert=_cacert(config),
+        cacert=session.wire.cacert,
     )

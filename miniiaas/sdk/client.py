@@ -18,6 +18,7 @@ from miniiaas.sdk import (
     projects,
     rosters,
     sharing,
+    why,
 )
 from miniiaas.sdk.config import Config
 from miniiaas.sdk.records import Answer, Identity
@@ -79,7 +80,7 @@ class AsyncClient:
         to_project: str | None = None,
     ) -> Answer:
         """Whether the caller may do that, and by which rule. `name` is an object's."""
-        return await control.why(
+        return await why.ask(
             self._session,
             action,
             project=project,
@@ -95,7 +96,7 @@ class AsyncClient:
 
     async def aws_profile(self, *, project: str | None = None) -> aws.AwsProfile:
         """With the caller's access key for that project, which is made if there is none."""
-        return await aws.profile(self._session, self.config, project)
+        return await aws.profile(self._session, project)
 
     async def signing_key(self) -> bytes:
         """The public key, as PEM, with which `verify` checks what this cloud signs."""

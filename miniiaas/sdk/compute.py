@@ -17,23 +17,18 @@ from miniiaas.sdk.session import ANY, CONFIGURED, Area, Scope, Session, polling
 from miniiaas.sdk.streams import Progress
 from miniiaas.sdk.wire import Json, path, present, record
 
+_ROOT = "/compute/v2.1"
 _VERSION = {"OpenStack-API-Version": "compute 2.47"}
 
 
 async def _call(
     session: Session, scope: Scope, method: str, target: str, body: Json | None = None
 ) -> Any:
-    return await session.call(scope, method, f"/compute/v2.1{target}", body, _VERSION)
+    return await session.call(scope, method, _ROOT + target, body, _VERSION)
 
 
 async def _listing(session: Session, scope: Scope, key: str) -> list[Json]:
-    found: list[Json] = []
-    while True:
-        target = path("/{}/detail", key, marker=found[-1]["id"] if found else None)
-        page = await _call(session, scope, "GET", target)
-        found += page[key]
-        if f"{key}_links" not in page:
-            return found
+    return await session.paged(scope, f"{_ROOT}/{key}/detail", key, _VERSION)
 
 
 def _server(raw: Json) -> Server:
@@ -117,7 +112,10 @@ class Servers(Area):
         """
         session = self._session
         scope = await lookup.project_scope(session, project)
-        groups = [await SecurityGroups(session).get(g, project=scope.id) for g in security_groups]
+        groups = [
+            await SecurityGroups(session).get(group, project=scope.id)
+            for group in lookup.several(security_groups)
+        ]
         fields = present(
             name=name,
             imageRef=(await Images(session).get(image, project=scope.id)).id,
@@ -220,10 +218,12 @@ class Servers(Area):
     async def _interfaces(
         self, scope: Scope, networks: Sequence[str | tuple[str, str]] | None
     ) -> str | Sequence[Json]:
-        if not networks:
-            return "auto" if networks is None else "none"
+        if networks is None:
+            return "auto"
+        wanted = [(one, None) if isinstance(one, str) else one for one in lookup.several(networks)]
+        if not wanted:
+            return "none"
         known = await Networks(self._session).list(project=scope.id)
-        wanted = [(one, None) if isinstance(one, str) else one for one in networks]
         return [
             present(uuid=lookup.pick("network", network, known).id, fixed_ip=address)
             for network, address in wanted

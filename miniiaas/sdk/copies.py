@@ -93,7 +93,7 @@ class Copies(Area):
         ids = None
         if servers is not None:
             known = await Servers(self._session).list(project=from_project)
-            ids = [lookup.pick("server", server, known).id for server in servers]
+            ids = [lookup.pick("server", server, known).id for server in lookup.several(servers)]
         source = present(servers=ids)
         return await self._copy(
             "environment", source, {}, from_project, to_project, dry_run, progress

@@ -69,13 +69,7 @@ class Images(Area):
     async def list(self, *, project: str | None = None) -> Sequence[Image]:
         """The project's own, and the public ones."""
         scope = await lookup.project_scope(self._session, project)
-        found: list[Image] = []
-        while True:
-            target = path(_IMAGES, marker=found[-1].id if found else None)
-            page = await self._session.call(scope, "GET", target)
-            found += map(_image, page["images"])
-            if "next" not in page:
-                return found
+        return [_image(raw) for raw in await self._session.paged(scope, _IMAGES, "images")]
 
     async def get(self, image: str, *, project: str | None = None) -> Image:
         return lookup.pick("image", image, await self.list(project=project))

@@ -27,6 +27,7 @@ class _InDomain(_Named, Protocol):
     def full_name(self) -> str: ...
 
 
+T = TypeVar("T")
 N = TypeVar("N", bound=_Named)
 D = TypeVar("D", bound=_InDomain)
 
@@ -40,6 +41,11 @@ def same(name: str, other: str) -> bool:
     return (
         name.encode(errors="surrogatepass").lower() == other.encode(errors="surrogatepass").lower()
     )
+
+
+def several(references: str | Iterable[T]) -> list[str | T]:
+    """One name where a list belongs is that name, and not its letters."""
+    return [references] if isinstance(references, str) else [*references]
 
 
 def missing(called: str, reference: str) -> NotFoundError:
@@ -140,8 +146,7 @@ async def user(session: Session, reference: str | None) -> str:
 
 
 async def users(session: Session, references: Iterable[str]) -> list[str]:
-    listed = [references] if isinstance(references, str) else references
-    return [await user(session, one) for one in listed]
+    return [await user(session, one) for one in several(references)]
 
 
 def label(tlp: str | None) -> str | None:

@@ -17,14 +17,7 @@ def _path(kind: str, *rest: str, **query: str | None) -> str:
 
 
 async def _listing(session: Session, scope: Scope, kind: str, **filters: str) -> list[Json]:
-    found: list[Json] = []
-    while True:
-        marker = found[-1]["id"] if found else None
-        target = _path(kind, project_id=scope.id, marker=marker, **filters)
-        page = await session.call(scope, "GET", target)
-        found += page[f"{kind}s"]
-        if f"{kind}s_links" not in page:
-            return found
+    return await session.paged(scope, _path(kind, project_id=scope.id, **filters), f"{kind}s")
 
 
 async def _add(session: Session, scope: Scope, kind: str, **fields: object) -> Json:
@@ -84,7 +77,7 @@ class Routers(Area):
         session = self._session
         scope = await lookup.project_scope(session, project)
         known = await Networks(session).list(project=scope.id)
-        joined = [lookup.pick("network", network, known) for network in networks]
+        joined = [lookup.pick("network", network, known) for network in lookup.several(networks)]
         id = (await _add(session, scope, "router", name=name))["id"]
         async with _or_nothing(self, scope, id):
             target = _path("router", id, "add_router_interface")

@@ -315,6 +315,9 @@ class Keypair(Struct, frozen=True, kw_only=True):
     public_key: str
     private_key: str | None = None  # only when the cloud has just generated it
 
+    def __repr__(self) -> str:
+        return f"Keypair(name={self.name!r}, fingerprint={self.fingerprint!r}, ...)"
+
 
 class Server(Struct, frozen=True, kw_only=True):
     id: str

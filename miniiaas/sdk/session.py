@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 from miniiaas.sdk.config import Config
 from miniiaas.sdk.errors import NotFoundError, UnauthenticatedError
 from miniiaas.sdk.streams import Upload
-from miniiaas.sdk.wire import Json, Response, Wire
+from miniiaas.sdk.wire import Json, Response, Wire, path
 
 T = TypeVar("T")
 
@@ -88,6 +88,19 @@ class Session:
 
     async def get(self, scope: Scope, target: str, key: str) -> Any:
         return (await self.call(scope, "GET", target))[key]
+
+    async def paged(
+        self, scope: Scope, target: str, key: str, headers: Mapping[str, str] | None = None
+    ) -> list[Json]:
+        """A whole listing of Nova, Neutron or Glance, by its markers and never by its links."""
+        found: list[Json] = []
+        after = ""
+        while True:
+            page = await self.call(scope, "GET", target + after, None, headers)
+            found += page[key]
+            if f"{key}_links" not in page and "next" not in page:
+                return found
+            after = ("&" if "?" in target else "?") + path("marker={}", found[-1]["id"])
 
     async def _retrying(
         self, attempt: Callable[[_Login], Awaitable[T]], upload: Upload | None = None

@@ -40,7 +40,7 @@ def _sip(raw: Json, sid_name: str) -> Sip:
 
 
 def _members(organizations: Iterable[str]) -> dict[str, None]:
-    return dict.fromkeys([organizations] if isinstance(organizations, str) else organizations)
+    return dict.fromkeys(lookup.several(organizations))
 
 
 class Sids(Area):
@@ -61,7 +61,7 @@ class Sids(Area):
         scope, members = await lookup.authority(self._session), _members(organizations)
         if scope != CONFIGURED:
             members[scope.id] = None
-        holders = {admin.rpartition("@")[2]: admin for admin in _members(admins)}
+        holders = {admin.rpartition("@")[2]: admin for admin in lookup.several(admins)}
         fields = present(
             name=name,
             description=description,

@@ -8,6 +8,7 @@ import os
 import ssl
 from collections.abc import AsyncIterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import quote, urlencode
 
@@ -69,11 +70,12 @@ class Wire:
     def __init__(self, config: Config) -> None:
         self.url = config.auth_url.rstrip("/").removesuffix("/v3")
         self.timeout = config.api_timeout
+        self.cacert = config.cacert and str(Path.cwd() / os.path.expanduser(config.cacert))  # noqa: PTH111
         self._http: aiohttp.ClientSession | None = None  # it can be made only in a running loop
         self._tls: ssl.SSLContext | bool = config.verify
         if config.cacert and config.verify:
             try:
-                self._tls = ssl.create_default_context(cafile=os.path.expanduser(config.cacert))  # noqa: PTH111
+                self._tls = ssl.create_default_context(cafile=self.cacert)
             except OSError as error:
                 raise errors.ConfigError(f"`cacert` {config.cacert}: {error.strerror}") from None
 

@@ -28,7 +28,8 @@ def test_images(analyst, tmp_path, monkeypatch):
 def test_a_servers_life(analyst, operator, monkeypatch):
     monkeypatch.setattr(versions, "PAGE", 2)
     operator.flavors.create("wide", vcpus=3, ram=64, disk=1)
-    assert "PRIVATE KEY" in analyst.keypairs.create("mine").private_key
+    made = analyst.keypairs.create("mine")
+    assert "PRIVATE KEY" in made.private_key and "PRIVATE KEY" not in repr(made)
     assert analyst.keypairs.list() == [analyst.keypairs.get("mine")]
     analyst.images.upload("disk", b"a raw disk")
     servers = analyst.servers

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from miniiaas import sdk
@@ -87,3 +89,14 @@ def test_roles_and_quotas(operator, analyst):
     operator.quotas.reset("CPS/soc")
     analyst.objects.upload("logs", "a", b"12345")
     assert analyst.quotas.get().used["bytes"] == 5
+
+
+def test_an_aws_profile_has_a_whole_path_and_hides_its_secret(
+    world, config_of, connect, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    config = replace(config_of(world.cps.analyst), cacert="~/ca.pem", verify=False)
+    profile = connect(config).aws_profile()
+    assert profile.ca_bundle == str(tmp_path / "ca.pem")
+    assert profile.aws_secret_access_key in profile.section()
+    assert profile.aws_secret_access_key not in repr(profile)

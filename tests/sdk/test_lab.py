@@ -165,3 +165,15 @@ def test_a_refused_ticket_is_typed_and_an_open_console_is_no_hindrance(analyst, 
     with pytest.raises(sdk.UnauthenticatedError, match="ticket"):
         analyst.servers.console("web")
     analyst.close()
+
+
+def test_one_name_will_do_for_a_list_of_them(analyst, web, sip):
+    plant = analyst.networks.create("plant", "10.2.0.0/24")
+    assert analyst.routers.create("gateway", "plant").network_ids == [plant.id]
+    analyst.security_groups.create("closed")
+    plc = analyst.servers.create(
+        "plc", image="disk", flavor="m1.tiny", networks="plant", security_groups="closed"
+    )
+    assert (list(plc.addresses), plc.security_groups) == (["plant"], ["closed"])
+    planned = analyst.copies.environment("plc", to_project=sip, dry_run=True)
+    assert [item.source["name"] for item in planned.items if item.type == "server"] == ["plc"]

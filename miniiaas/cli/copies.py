@@ -116,7 +116,7 @@ def copy_server(
 def copy_environment(
     run: "Run",
     servers: Annotated[
-        list[str] | None, Argument(metavar="[SERVER]...", help="Default: the whole project")
+        list[str] | None, Argument(metavar="SERVER", help="Default: the whole project")
     ] = None,
     origin: From = None,
     to: To = None,

@@ -27,7 +27,7 @@ def aws_profile(
 def azure_settings(
     run: "Run",
     sid: Annotated[
-        str | None, Argument(metavar="[SID]", help="Default: your own organization")
+        str | None, Argument(metavar="SID", help="Default: your own organization")
     ] = None,
     new_credential: Annotated[
         str | None,

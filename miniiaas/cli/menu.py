@@ -28,7 +28,8 @@ def application(help: str, sections: Mapping[str, Mapping[str, Entry]]) -> Typer
 
     class Menu(TyperGroup):
         def __init__(self, **settings: Any) -> None:
-            super().__init__(**settings | {"commands": _OnDemand(entries)})
+            settings["commands"] = _OnDemand(entries)
+            super().__init__(**settings)
 
         def format_commands(self, ctx: Any, formatter: Any) -> None:
             for heading, section in sections.items():

@@ -124,7 +124,10 @@ def backup(
     passphrase_file: PassphraseFile = None,
     config: Config = None,
 ) -> None:
-    """Back up the data, without any key. The server may be running."""
+    """Back up the data, without any key.
+
+    The server may be running.
+    """
     from miniiaas.host import commands
 
     with _settings(context) as settings:

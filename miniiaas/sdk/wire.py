@@ -69,6 +69,7 @@ def _encodable() -> Iterator[None]:
 class Wire:
     def __init__(self, config: Config) -> None:
         self.url = config.auth_url.rstrip("/").removesuffix("/v3")
+        self._base = str(URL(self.url))
         self.timeout = config.api_timeout
         self.cacert = config.cacert and str(Path.cwd() / os.path.expanduser(config.cacert))  # noqa: PTH111
         self._http: aiohttp.ClientSession | None = None  # it can be made only in a running loop
@@ -158,7 +159,7 @@ class Wire:
         return errors.UnreachableError(message, status=response.status)
 
     def _address(self, target: str) -> URL:
-        return URL(str(URL(self.url)) + target, encoded=True)
+        return URL(self._base + target, encoded=True)
 
     def _client(self) -> aiohttp.ClientSession:
         self._http = self._http or aiohttp.ClientSession(

@@ -25,12 +25,13 @@ from storage.database import Tx
 from storage.identity import DOMAINS, GRANTS, PROJECTS, Domain, Project
 from storage.jobs import DONE, Job
 from storage.objects import CONTAINERS
+from storage.pacing import paced
 from storage.sids import EXPERTS, EXPIRIES, MEMBERS, PROPOSALS, SIDS
 
 KIND = "destroy"
 
 _ANSWER_SECONDS = 300
-_ROWS_AT_ONCE = 200  # so that other writes are never held up for long
+_ROWS_AT_ONCE = 100  # so that other writes are never held up for long
 
 
 def destroy_project(work: Work, row: Project, mandate: Mandate | None = None) -> Job:
@@ -120,7 +121,8 @@ async def _destroy_keys(cloud: Cloud, job: Job) -> None:
 async def _delete_rows(cloud: Cloud, job: Job) -> None:
     for project_id in await _project_ids(cloud, job):
         while blob_ids := await cloud.db.write(partial(_delete_some, project_id=project_id)):
-            await cloud.collector.collect(blob_ids)
+            async with paced():
+                await cloud.collector.collect(blob_ids)
     await cloud.db.write(lambda tx: DOMAINS.delete(tx, id=job.target_id))
 
 
@@ -128,10 +130,9 @@ def _delete_some(tx: Tx, project_id: str) -> list[str]:
     """Returns the blobs that it let go of; when there are none left, the project is gone."""
     if staged := uploads.discard(tx, uploads.UPLOADS.find(tx, project_id=project_id)):
         return [blob.id for blob in staged]
-    for container in CONTAINERS.find(tx, project_id=project_id):
-        if batch := objects.with_prefix(tx, container, "", _ROWS_AT_ONCE):
-            objects.change_objects(tx, container, remove=batch)
-            return [entry.blob.id for entry in batch]
+    while container := CONTAINERS.first(tx, project_id=project_id):
+        if blob_ids := objects.drop_some(tx, container, _ROWS_AT_ONCE):
+            return blob_ids
         CONTAINERS.delete(tx, id=container.id)
     disks = [
         *(server.blob for server in SERVERS.find(tx, project_id=project_id)),

@@ -182,7 +182,7 @@ def on_item(op: Op, reference: custody.Reference, projects: Iterable[Project]) -
             target.id
             for target in projects
             if target.id != project.id
-            and readable
+            and download
             and copies.route(op.caller.user, project, target)
             and labelling.copyable(op, target, thing.labels)
             and _creates_in(op, target, reference.type)

@@ -10,7 +10,7 @@ from collections.abc import (
     Mapping,
     Sequence,
 )
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
@@ -89,7 +89,12 @@ class Containers(Area):
         if recursive:
             objects = Objects(self._session)
             names = [one.name async for one in objects.list(container, project=scope.id)]
-            await _each(names, lambda name: objects.delete(container, name, project=scope.id))
+
+            async def remove(name: str) -> None:
+                with suppress(NotFoundError):  # someone else was quicker
+                    await objects.delete(container, name, project=scope.id)
+
+            await _each(names, remove)
         await self._session.call(scope, "DELETE", path(_CONTAINER, scope.id, container))
 
 

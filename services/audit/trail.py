@@ -78,8 +78,11 @@ def append(tx: Tx, keys: Keys, now: float, entry: Entry) -> None:
         names_hash=names_hash,
         hash="",
     )
-    digest = signing.digest(chained(event) | {"previous": previous or _BEFORE_THE_FIRST})
-    EVENTS.insert(tx, replace(event, hash=digest))
+    EVENTS.insert(tx, replace(event, hash=hash_of(event, previous)))
+
+
+def hash_of(event: Event, previous: str | None) -> str:
+    return signing.digest(chained(event) | {"previous": previous or _BEFORE_THE_FIRST})
 
 
 def chained(event: Event) -> Document:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from services.audit import signing, trail
+from services.audit import trail
 from storage import directory, sids, snapshot
 from storage.blobs import Blob
 from storage.compute import IMAGES, SERVERS
@@ -94,7 +94,6 @@ def contents(tx: Tx, project_id: str) -> Iterator[tuple[str, Blob]]:
 def _broken_chains(tx: Tx) -> Iterator[str]:
     last: dict[str, str] = {}
     for event in snapshot.events_in_order(tx):
-        previous = last.get(event.chain_id, "0" * 64)
-        if signing.digest(trail.chained(event) | {"previous": previous}) != event.hash:
+        if trail.hash_of(event, last.get(event.chain_id)) != event.hash:
             yield f"the trail of {event.chain_id} is damaged at event {event.id}"
         last[event.chain_id] = event.hash

@@ -121,7 +121,7 @@ def _kept(summary: Summary, keys: Keys) -> tuple[set[str], list[str]]:
 def _sketch(tx: Tx, lost: list[Outline]) -> None:
     """Rows that stand in for those that cannot be read, until the destruction takes them."""
     for one in lost:
-        name, state = f"\t{one.id}", {"enabled": False, "destroying": one.destroying}
+        name, state = destruction.unnamed(one.id), {"enabled": False, "destroying": one.destroying}
         if one.kind:
             row = Project(one.id, name, one.domain_id, one.domain_id, one.kind)
             PROJECTS.insert(tx, replace(row, **state))

@@ -47,7 +47,7 @@ def destroy_domain(work: Work, row: Domain, mandate: Mandate | None = None) -> J
         EXPERTS.delete(work.tx, sid_id=row.id)
         PROPOSALS.delete(work.tx, sid_id=row.id)
     GRANTS.delete(work.tx, target_id=row.id)
-    DOMAINS.put(work.tx, Domain(row.id, _unnamed(row.id), enabled=False, destroying=True))
+    DOMAINS.put(work.tx, Domain(row.id, unnamed(row.id), enabled=False, destroying=True))
     return work.start_job(KIND, row.id)
 
 
@@ -69,7 +69,7 @@ async def finished(cloud: Cloud, job: Job) -> None:
         )
 
 
-def _unnamed(id: str) -> str:
+def unnamed(id: str) -> str:
     return f"\t{id}"  # no user can ask for a name like this
 
 
@@ -84,7 +84,7 @@ def _close_project(work: Work, row: Project, mandate: Mandate | None) -> None:
     EXPIRIES.delete(tx, project_id=row.id)
     MEMBERS.delete(tx, project_id=row.id)
     GRANTS.delete(tx, target_id=row.id)
-    closed = Project(row.id, _unnamed(row.id), row.domain_id, row.domain_id, row.kind)
+    closed = Project(row.id, unnamed(row.id), row.domain_id, row.domain_id, row.kind)
     PROJECTS.put(tx, replace(closed, enabled=False, destroying=True))
 
 

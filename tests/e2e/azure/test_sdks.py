@@ -267,7 +267,7 @@ def test_the_walk_through(tmp_path, monkeypatch, capsys, azure):
     with ThreadServer(tmp_path / "cloud", demo=True, tls=True) as server:
         with Shell(tmp_path, server) as shell:
             shell.run(commands + "env -0 > exported")
-            shell.run("miniiaas --cloud cps-analyst azure --json > own")
+            shell.run("miniiaas --cloud cps-analyst azure-settings --json > own")
         exported = dict(
             one.split("=", 1) for one in (tmp_path / "exported").read_text().split("\0")[:-1]
         )

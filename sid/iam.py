@@ -3,15 +3,16 @@
 A role stores nothing. Its trust is a part of the project's roster, so the two cannot disagree.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sid.decision import ALLOW, Decision, forbid
 from sid.facts import ADMIN, Caller, Kind, Person, Project
-from sid.policies import Statement
+from sid.policies import Statement, evaluate
 
 _PREFIXES = {Kind.CORE: "CP", Kind.OPEN: "OP", Kind.SIP: "SIP"}
 
+ASSUME = "sts:AssumeRole"
 UNTRUSTED = forbid("not_trusted", "There is no such role, or its trust policy does not name you.")
 
 
@@ -99,16 +100,35 @@ def as_iam_user(caller: Caller) -> Decision:
     )
 
 
-def assume(caller: Caller, user: Person, role: Role, project: Project) -> Decision:
-    """`user` is the key's owner, with all that follows them."""
-    trusted = trusts(role, project, user.home, user.role_in(project))
-    return as_iam_user(caller) and (ALLOW if trusted else UNTRUSTED)
+def _at_home(caller: Caller) -> bool:
+    return isinstance(caller.scope, Project) and caller.scope.domain == caller.user.home
+
+
+def ask_for_role(caller: Caller, statements: Sequence[Statement], arn: str) -> Decision:
+    """The user's side of assuming a role. It is the same whether or not the role exists."""
+    if not _at_home(caller):
+        return as_iam_user(caller) and forbid(
+            "delegated", "Only a key for a project of your own organization assumes a role."
+        )
+    decision = evaluate(statements, ASSUME, arn)
+    if decision or decision.reason != "no_policy":
+        return decision
+    return forbid(
+        decision.reason,
+        f"{decision.message} A security admin of your organization can attach one to you or to a "
+        "group of yours (iam:CreatePolicy, iam:AttachUserPolicy), with the statement "
+        f'{{"Effect": "Allow", "Action": "{ASSUME}", "Resource": "*"}}.',
+    )
+
+
+def assume(user: Person, role: Role, project: Project) -> Decision:
+    """The role's side. `user` is the key's owner, with all that follows them."""
+    return ALLOW if trusts(role, project, user.home, user.role_in(project)) else UNTRUSTED
 
 
 def administer(caller: Caller, user: Person) -> Decision:
     """Reading an organization's users and groups, and keeping its policies."""
-    at_home = isinstance(caller.scope, Project) and caller.scope.domain == user.home
-    if user.security_admin and at_home:
+    if user.security_admin and _at_home(caller):
         return ALLOW
     return as_iam_user(caller) and forbid(
         "not_security_admin",

@@ -26,9 +26,10 @@ def matches(pattern: str, text: str) -> bool:
 
 
 def of_user(attached: Sequence[Statement]) -> list[Statement]:
-    """Until a user's policies say what is allowed, it is whatever the model allows."""
-    listed = any(statement.allows for statement in attached)
-    return [*attached] if listed else [*attached, Statement(True, ["*"])]
+    """STS always takes an Allow. The rest is open until an Allow names something besides STS."""
+    allowed = (action for one in attached if one.allows for action in one.actions)
+    listed = any(not action.lower().startswith("sts:") for action in allowed)
+    return [*attached] if listed else [*attached, Statement(True, ["s3:*", "ec2:*", "iam:*"])]
 
 
 def evaluate(statements: Sequence[Statement], action: str, resource: str) -> Decision:

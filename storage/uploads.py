@@ -51,6 +51,11 @@ def begun_before(tx: Tx, time: float) -> list[Upload]:
     return UPLOADS.where(tx, "created_at < ?", time)
 
 
+def uploaders(tx: Tx) -> list[tuple[str, str]]:
+    """Each project and user that have an upload."""
+    return list(tx.execute("SELECT DISTINCT project_id, owner_id FROM uploads"))
+
+
 def discard(tx: Tx, uploads: list[Upload]) -> list[Blob]:
     """Returns the blobs that they let go of."""
     blobs = [part.blob for upload in uploads for part in PARTS.find(tx, upload_id=upload.id)]

@@ -1,10 +1,9 @@
 """What AWS's own clients need to reach one project."""
 
-from pathlib import Path
-
 from msgspec import Struct
 
 from miniiaas.sdk import lookup
+from miniiaas.sdk.azure import cacert_of
 from miniiaas.sdk.config import Config
 from miniiaas.sdk.errors import ConfigError
 from miniiaas.sdk.session import ANY, Session
@@ -43,6 +42,6 @@ async def profile(session: Session, config: Config, project: str | None) -> AwsP
     return AwsProfile(
         aws_access_key_id=own[0]["access"],
         aws_secret_access_key=own[0]["secret"],
-        endpoint_url=config.auth_url.rstrip("/").removesuffix("/v3"),
-        ca_bundle=config.cacert and str(Path.cwd() / config.cacert),
+        endpoint_url=session.wire.url,
+        ca_bundle=cacert_of(config),
     )

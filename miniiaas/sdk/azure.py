@@ -39,7 +39,8 @@ def _guid(id: str) -> str:
     return str(uuid.UUID(id)) if lookup.is_id(id) else id
 
 
-def _cacert(config: Config) -> str | None:
+def cacert_of(config: Config) -> str | None:
+    """For a program that runs in another folder."""
     return config.cacert and str(Path(config.cacert).expanduser().absolute())
 
 
@@ -68,5 +69,5 @@ async def settings(
         tenant_id=_guid(directory),
         client_id=id and _guid(id),
         client_secret=secret,
-        cacert=_cacert(config),
+        cacert=cacert_of(config),
     )

@@ -8,12 +8,12 @@ from typing import Any
 
 from services import limits
 from services.errors import InvalidError
+from sid.iam import ASSUME
 from sid.policies import Statement
 
 _VERSIONS = ("2012-10-17", "2008-10-17")
 _ACTION = re.compile(r"\*|[A-Za-z0-9*?-]+:[A-Za-z0-9*?]+")
 _RESOURCE = re.compile(r"\*|arn:([^:]*:){4}.+|arn:.*\*", re.DOTALL)
-_ASSUME = "sts:AssumeRole"
 
 
 def malformed(message: str) -> InvalidError:
@@ -83,8 +83,8 @@ def principals(source: str) -> list[str]:
     found = []
     for one in _statements(source, "Principal"):
         actions = {action.lower() for action in _strings(one, "Action")}
-        if one.get("Effect") != "Allow" or actions != {_ASSUME.lower()}:
-            raise malformed(f"A trust policy only allows {_ASSUME}; leave out whom it must not.")
+        if one.get("Effect") != "Allow" or actions != {ASSUME.lower()}:
+            raise malformed(f"A trust policy only allows {ASSUME}; leave out whom it must not.")
         found += _strings(_only(one.get("Principal"), "A Principal", "AWS"), "AWS")
     return list(dict.fromkeys(found))
 
@@ -103,7 +103,7 @@ def of_permissions(statements: Sequence[Statement]) -> str:
 
 
 def of_principals(arns: list[str]) -> str:
-    return _written({"Effect": "Allow", "Principal": {"AWS": arns}, "Action": _ASSUME})
+    return _written({"Effect": "Allow", "Principal": {"AWS": arns}, "Action": ASSUME})
 
 
 def _written(*statements: dict[str, Any]) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from services import resources
+from services import limits, resources
 from services.iam import accounts, documents
 from services.identity import facts
 from services.operation import Context, Op, reads
@@ -12,6 +12,8 @@ from sid.facts import Person
 from sid.policies import Statement
 from storage.iam import number_of, policies_of
 from storage.identity import ROLES, TEMPORARY, Credential
+
+_ARN = 2048  # characters
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,12 @@ class Principal:
 def owner(op: Op) -> Person:
     """The key's user, with the seats and memberships that the key itself does not carry."""
     return facts.person(op.tx, op.session.user)
+
+
+def statements(op: Op) -> list[Statement]:
+    """Those that apply to the key's user."""
+    attached = policies_of(op.tx, op.actor)
+    return policies.of_user([s for one in attached for s in documents.permissions(one.source)])
 
 
 def role_id(account: str, role: iam.Role) -> str:
@@ -53,13 +61,18 @@ def show(op: Op) -> Principal:
                 return in_role(row, account, role)
         op.refuse(iam.UNTRUSTED)
     number = number_of(op.tx, user.domain_id)
-    attached = [s for one in policies_of(op.tx, user.id) for s in documents.permissions(one.source)]
     arn = accounts.arn(number, "user", user.name)
-    return Principal(user.id, arn, number, project.id, policies.of_user(attached))
+    return Principal(user.id, arn, number, project.id, statements(op))
+
+
+def check_arn(arn: str) -> None:
+    """Before any pattern is matched against it."""
+    limits.text(arn, _ARN, "ARN")
 
 
 async def permit(context: Context, principal: Principal, action: str, resource: str) -> None:
     """Only a refusal costs a transaction."""
+    check_arn(resource)
     if not (decision := policies.evaluate(principal.statements, action, resource)):
         await _refuse(context, decision)
 

@@ -48,19 +48,21 @@ search = reads("iam_role.list")(views)
 @writes("credential.create")
 def assume(op: Op, arn: str, session_name: str, seconds: int) -> tuple[credentials.View, Principal]:
     """A role that does not exist is refused in the same words as one that is hidden."""
-    op.require(iam.as_iam_user(op.caller))
+    principals.check_arn(arn)
     if not limits.SESSION_SECONDS[0] <= seconds <= limits.SESSION_SECONDS[1]:
         raise invalid("DurationSeconds must be from {} to {}.".format(*limits.SESSION_SECONDS))
     number, name = accounts.parse(arn, "role")
     row = PROJECTS.get(op.tx, holder_of(op.tx, number))
     project = facts.project(op.tx, row) if row and not row.destroying else None
+    if not op.caller.sid:  # whose own trail hears of the refusal, and no other sid's
+        op.about(project)
+    op.require(iam.ask_for_role(op.caller, principals.statements(op), arn))
     if not (project and project.in_sid):
         op.refuse(iam.UNTRUSTED)
-    op.about(project)
     account = accounts.of_project(op.tx, project)
     if (role := account.role(name)) is None:
         op.refuse(iam.UNTRUSTED)
-    op.require(iam.assume(op.caller, principals.owner(op), role, project))
+    op.require(iam.assume(principals.owner(op), role, project))
     held = lookup.named_role(op, ADMIN if role.admin else MEMBER)
     made = credentials.add_temporary(op, project.id, held, session_name, op.now + seconds)
     return made, principals.in_role(made.row, account, role)

@@ -10,8 +10,8 @@ from functools import partial
 from msgspec.structs import replace
 
 from services.cloud import Cloud
-from services.errors import UnauthenticatedError, missing
-from services.identity import facts, lookup, principals, scopes, sessions
+from services.errors import missing
+from services.identity import facts, lookup, principals, scopes, sessions, tokens
 from services.identity.sessions import Session
 from services.identity.tokens import Issued
 from services.operation import Context, Op, reads, transact
@@ -19,10 +19,9 @@ from sid import identity
 from sid.decision import ALLOW, hide
 from sid.facts import Kind
 from sid.principals import sign_in as may_sign_in
-from storage import randomness
 from storage.database import Tx
 from storage.directories import project_by_prefix
-from storage.identity import APPLICATION, CREDENTIALS, DOMAINS, PROJECTS, TOKENS, Domain, Project
+from storage.identity import CREDENTIALS, DOMAINS, PROJECTS, Domain, Project, Token
 
 PROJECT = "resource group"  # as a refusal calls one
 
@@ -36,8 +35,8 @@ class Which:
     id_prefix: str | None = None
 
 
-def _key(secret: str) -> str:
-    return f"directory/{sessions.digest_of(secret)}"
+def _key(digest: str) -> str:
+    return f"directory/{digest}"
 
 
 def directory_of(session: Session) -> str:
@@ -49,36 +48,23 @@ async def sign_in(
     cloud: Cloud, directory: str, credential_id: str, secret: str, address: str
 ) -> Issued:
     """`directory` is an id or a name. Wrong secrets count with those of the OpenStack face."""
-    wrong = UnauthenticatedError(
-        "wrong_credentials", "The application credential is unknown or ended, or its secret wrong."
-    )
-    checked = await cloud.db.read(partial(CREDENTIALS.first, id=credential_id, kind=APPLICATION))
-    attempt = (address, APPLICATION, hash(credential_id))
-    try:
-        await cloud.passwords.verify(secret, checked.secret if checked else None, attempt)
-    except UnauthenticatedError:
-        raise wrong from None
 
-    def issue(tx: Tx) -> Issued:
-        if not (checked and CREDENTIALS.get(tx, checked.id)):
-            raise wrong
+    def for_directory(tx: Tx, token: Token) -> Token:
         row = DOMAINS.get(tx, directory) or DOMAINS.first(tx, name=directory)
-        issued = randomness.digits(32)
-        token = replace(
-            sessions.token_of(checked, _key(issued), cloud.clock(), cloud.token_seconds),
+        return replace(
+            token,
+            digest=_key(token.digest),
             scope_kind=None,
             scope_id=row.id if row else None,
             methods=[principals.METHOD],
         )
-        session = sessions.resolve(tx, token, "token.issue")
-        TOKENS.insert(tx, token)
-        return Issued(issued, session)
 
-    return await transact(cloud, issue, write=True)
+    which = tokens.OfUser(id=credential_id)
+    return await tokens.issue_to_application(cloud, which, secret, address, for_directory)
 
 
 async def signed_in(cloud: Cloud, secret: str) -> Context:
-    key, now = _key(secret), cloud.clock()
+    key, now = _key(sessions.digest_of(secret)), cloud.clock()
     session = cloud.sessions.get(key)
     if session is None or session.token.expires_at <= now:
         loading = partial(sessions.load, digest=key, now=now)

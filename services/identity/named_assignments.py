@@ -101,7 +101,7 @@ def _create(
     repeated = next((one for one in before if one.goes_by(name)), None)
     if project.in_sid:
         member = MEMBERS.get(op.tx, project_id, repeated.actor.id) if repeated else None
-        unwrap(people.add)(op, project_id, actor, role, member.expires_at if member else None)
+        people.join(op, project_id, actor, role, member.expires_at if member else None)
     else:
         place = grants.Place("project", project_id, actor_kind, actor, inherited=False)
         unwrap(grants.create)(op, place, role)
@@ -120,7 +120,7 @@ def _create(
 
 def _delete(op: Op, project_id: str, actor_kind: str, actor_id: str, role: str) -> None:
     if lookup.project(op, project_id)[1].in_sid:
-        unwrap(people.remove)(op, project_id, actor_id, role)
+        people.leave(op, project_id, actor_id, role)
     else:
         place = grants.Place("project", project_id, actor_kind, actor_id, inherited=False)
         unwrap(grants.delete)(op, place, role)

@@ -1,5 +1,6 @@
 """Issuing, checking and revoking tokens. A derived token never outlives its parent."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -100,7 +101,21 @@ async def log_in(
 async def log_in_application(
     cloud: Cloud, which: OfUser, secret: str, address: str, wanted: Wanted | None = None
 ) -> Issued:
-    """As with a password, a wrong name and a wrong secret get one answer at one cost."""
+    def scoped(tx: Tx, token: Token) -> Token:
+        if wanted is None:
+            return token
+        return replace(token, scope_kind=wanted.kind, scope_id=_scope_id(tx, wanted))
+
+    return await issue_to_application(cloud, which, secret, address, scoped)
+
+
+async def issue_to_application(
+    cloud: Cloud, which: OfUser, secret: str, address: str, shape: Callable[[Tx, Token], Token]
+) -> Issued:
+    """`shape` is given a token for the credential's project, and returns the one to store.
+
+    As with a password, a wrong name and a wrong secret get one answer at one cost.
+    """
     wrong = UnauthenticatedError(
         "wrong_credentials", "The application credential is unknown or ended, or its secret wrong."
     )
@@ -118,9 +133,7 @@ async def log_in_application(
         issued = randomness.digits(32)
         digest = sessions.digest_of(issued)
         token = sessions.token_of(checked, digest, cloud.clock(), cloud.token_seconds)
-        if wanted:
-            token = replace(token, scope_kind=wanted.kind, scope_id=_scope_id(tx, wanted))
-        return _store(tx, issued, token)
+        return _store(tx, issued, shape(tx, token))
 
     return await transact(cloud, issue, write=True)
 

@@ -1,6 +1,6 @@
 """An object that arrives in parts, in any order. Completing it joins them, and moves no bytes.
 
-An upload is its owner's alone, and each step needs what creating the object needs.
+An upload is its owner's alone. Each step but giving it up needs what creating the object needs.
 """
 
 from collections.abc import AsyncIterable, Callable, Sequence
@@ -10,14 +10,16 @@ import msgspec
 
 from services import labelling, limits, quotas, resources, transfers
 from services.errors import ForbiddenError, missing
+from services.identity import facts
 from services.labelling import Wanted
-from services.objects import joins, objects, slots
+from services.objects import joins, naming, objects, slots
 from services.objects.objects import Address, Description, Expected, ObjectView
 from services.operation import Context, Op, Work, new_id, reads, writes
 from sid.facts import MEMBER
 from sid.labels import rank
 from storage import uploads
 from storage.blobs import Blob
+from storage.identity import PROJECTS, USERS
 from storage.objects import Object
 from storage.uploads import PARTS, UPLOADS, Origin, Part, Upload
 
@@ -27,7 +29,11 @@ KEEP_SECONDS = 7 * 24 * 3600
 def _find(op: Op, address: Address, upload_id: str | None) -> Upload:
     """Without an id, the caller's first upload of that name."""
     place, _ = slots.slot(op, address, "object.create")
-    own = {"container_id": place.container.id, "name": address.name, "owner_id": op.actor}
+    return _own(op, place, address.name, upload_id)
+
+
+def _own(op: Op, place: slots.Place, name: str, upload_id: str | None) -> Upload:
+    own = {"container_id": place.container.id, "name": name, "owner_id": op.actor}
     for upload in UPLOADS.search(op.tx, **own, id=upload_id):
         op.details["upload_id"] = upload.id
         return upload
@@ -162,9 +168,11 @@ def complete(
     """`choose` puts the parts in order, or raises. Those that it leaves out are dropped."""
     upload = _find(op, address, upload_id)
     blobs = [part.blob for part in choose(PARTS.find(op.tx, upload_id=upload.id))]
+    discard(op, [upload])
+    size = sum(blob.size for blob in blobs)  # a part may be listed many times
+    objects.check_upload(op, address, replace(expected, size=size))  # before reading all that
     (digests,) = joins.digests(op, address.project_id, [blobs])
     whole = joins.kept(op, address.project_id, blobs, *digests)
-    discard(op, [upload])
     label = msgspec.convert(upload.description["label"], Wanted | None)
     begun = replace(Description(**upload.description), label=label)
     derived = replace(description or begun, source=_origin(upload))
@@ -173,7 +181,10 @@ def complete(
 
 @writes("object.create")
 def abort(op: Op, address: Address, upload_id: str) -> None:
-    upload = _find(op, address, upload_id)
+    """Also one that can no longer be completed: its name was taken, or the container closed."""
+    place = slots.reach(op, address.project_id, address.container, op.action)
+    op.names["object"] = naming.object_name(address.name)
+    upload = _own(op, place, address.name, upload_id)
     op.action, op.details = "upload.abort", {"upload_id": upload.id}
     discard(op, [upload])
 
@@ -182,5 +193,16 @@ def discard(work: Work, found: list[Upload]) -> None:
     work.release(*uploads.discard(work.tx, found))
 
 
+def discard_of(work: Work, project_id: str, user_id: str) -> None:
+    discard(work, UPLOADS.find(work.tx, project_id=project_id, owner_id=user_id))
+
+
 def forget_abandoned(work: Work) -> None:
-    discard(work, uploads.begun_before(work.tx, work.now - KEEP_SECONDS))
+    """The old ones, and those whose owner has lost the role, in whatever way."""
+    tx = work.tx
+    discard(work, uploads.begun_before(tx, work.now - KEEP_SECONDS))
+    for project_id, user_id in uploads.uploaders(tx):
+        project, user = facts.project(tx, PROJECTS.one(tx, project_id)), USERS.get(tx, user_id)
+        roles = facts.roles_on(tx, facts.person(tx, user), project) if user else []
+        if MEMBER not in (role.name for role in roles):
+            discard_of(work, project_id, user_id)

@@ -8,6 +8,7 @@ from services.audit import signing
 from services.audit.trail import Subject
 from services.errors import missing
 from services.identity import credentials, facts, lookup
+from services.objects import uploads
 from services.operation import Op, Work, reads, writes
 from services.sharing import proposals, sids, sips
 from services.sharing.proposals import Arguments, Motion, ProposalView
@@ -82,6 +83,7 @@ def leave(op: Op, project_id: str, user: str, role: str) -> None:
     op.make_room()
     MEMBERS.delete(op.tx, project_id=project.id, user_id=person.id)
     credentials.prune(op, person.id)
+    uploads.discard_of(op, project.id, person.id)
 
 
 add, remove = writes("member.add")(join), writes("member.remove")(leave)
@@ -140,3 +142,4 @@ def expel(work: Work, members: Iterable[Member], action: str = "member.remove") 
         subject = Subject(member.sid_id, member.project_id)
         work.record(subject, action, user_id=member.user_id, role=member.role)
         credentials.prune(work, member.user_id)
+        uploads.discard_of(work, member.project_id, member.user_id)

@@ -5,12 +5,14 @@ import hashlib
 import hmac
 import json
 import random
+import re
+import threading
 import zlib
 from datetime import UTC, datetime
 
 import pytest
 
-from miniiaas.api.aws.s3.checksums import ALGORITHMS
+from miniiaas.api.aws.s3.checksums import ALGORITHMS, Sums
 from services.errors import InvalidError
 from services.iam import documents
 from sid import policies
@@ -100,6 +102,37 @@ def test_no_body_is_stored_unless_all_of_it_is_as_signed(world):
     plain = put(CHUNKED)
     plain.send(plain.chunks(b"three")).expect(200)
     assert swift.get(swift.path("logs", "a")).body == b"three"
+
+
+def test_the_list_of_parts_is_signed_like_any_body(world):
+    swift, user = world.cps.analyst.at_work, world.cps.analyst
+    key = swift.post(f"/v3/users/{user.id}/credentials/OS-EC2", {}).json["credential"]
+    swift.put(swift.path("logs")).expect(201)
+    begun = Request(world, key, "POST", "/logs/a?uploads=", sha256(b"")).send(b"").text
+    upload = "uploadId=" + re.search("<UploadId>(.*)</UploadId>", begun)[1]
+    part = Request(world, key, "PUT", f"/logs/a?partNumber=1&{upload}", sha256(b"a")).send(b"a")
+    listed = f"<Part><PartNumber>1</PartNumber><ETag>{part.headers['ETag']}</ETag></Part>"
+    document = f"<CompleteMultipartUpload>{listed}</CompleteMultipartUpload>".encode()
+    completing = Request(world, key, "POST", f"/logs/a?{upload}", CHUNKED)
+    completing.send(document).expect(400)
+    completing.send(completing.chunks(document)).expect(200)
+
+
+async def test_a_body_in_small_pieces_is_summed_up_off_the_event_loop(monkeypatch):
+    class Watched(list):
+        def update(self, content):
+            assert threading.current_thread() is not threading.main_thread()
+            self.append(content)
+
+        def digest(self):
+            return b"".join(self)
+
+    monkeypatch.setitem(ALGORITHMS, "watched", Watched)
+    sums, dice = Sums(["watched"]), random.Random(1)
+    pieces = [dice.randbytes(1000) for _ in range(1050)]
+    for piece in pieces:
+        await sums.add(piece)
+    assert await sums.digests() == {"watched": b"".join(pieces)}
 
 
 @pytest.mark.parametrize(

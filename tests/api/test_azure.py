@@ -166,11 +166,25 @@ def test_a_block_list_is_read_strictly_in_any_encoding(blocks):
     blocks.send(document.encode("utf-16")).expect(201)
 
 
-def test_staged_blocks_count_against_the_quota(world, blocks):
+def test_no_label_or_hash_is_accepted_and_ignored(blocks):
+    blocks.stage("AAAA", b"x", {"X-Object-Tlp": "red"}).expect(201)
+    for header in ("X-Object-Sha256", "X-Object-Tlp-Readers", "Content-Range"):
+        assert code(blocks.commit("AAAA", headers={header: "0"}), 400) == "UnsupportedHeader"
+    blocks.commit("AAAA").expect(201)
+    for comp, status in (("metadata", 400), ("properties", 200)):
+        target, label = f"c/o?comp={comp}", {"X-Object-Tlp": "red"}
+        blocks.client.storage("PUT", blocks.sip, target, headers=label).expect(status)
+    assert blocks.read().headers["X-Object-Tlp"] == "TLP:RED"
+
+
+def test_staged_blocks_count_against_the_quota(world, server, blocks, monkeypatch):
     world.operator.post(f"/v1/AUTH_{world.sip}", headers={"X-Account-Meta-Quota-Bytes": "10"}).ok()
     blocks.stage("AAAA", b"123456").expect(201)
     blocks.stage("BBBB", b"123456").expect(413)
     blocks.stage("BBBB", b"1234").expect(201)
+    with monkeypatch.context() as patch:
+        patch.setattr(type(server.cloud.blobs), "digests", None)  # refused without reading it all
+        blocks.commit("AAAA", "AAAA").expect(413)
     blocks.commit("AAAA", "BBBB").expect(201)
 
 
@@ -185,8 +199,7 @@ def test_staged_blocks_come_to_nothing_after_the_end_of_their(world, server, blo
         grant = world.grant_path(world.sip, world.cps.analyst)
         world.seat(world.cps).delete(f"/v3/sips/{world.sip}" if ending == "sip" else grant).ok()
     blocks.commit("AAAA").expect(404 if ending == "container" else 401)
-    if ending != "member":
-        eventually(lambda: not blobs(server))
+    eventually(lambda: not blobs(server))
 
 
 @pytest.mark.slow

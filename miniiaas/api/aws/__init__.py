@@ -9,7 +9,8 @@ from urllib.parse import parse_qsl
 
 from aiohttp import web
 
-from miniiaas.api.aws import ec2, errors, iam, s3, signatures, sts, xml
+from miniiaas.api import xml
+from miniiaas.api.aws import ec2, errors, iam, s3, signatures, sts
 from miniiaas.api.aws.operations import Signed, not_supported
 from miniiaas.api.call import Call, HttpError, decode
 from miniiaas.api.routes import JSON_BODY, STREAM, Face, Routes
@@ -81,9 +82,10 @@ async def _query(signed: Signed) -> web.StreamResponse:
     result, id = await service[name].perform(signed, given), errors.request_id(signed.call)
     assert isinstance(result, dict)
     if service is ec2.service:
-        return xml.respond(f"{name}Response", service.namespace, {"requestId": id, **result})
-    tree = {f"{name}Result": result or None, "ResponseMetadata": {"RequestId": id}}
-    return xml.respond(f"{name}Response", service.namespace, tree)
+        tree = {"requestId": id, **result}
+    else:
+        tree = {f"{name}Result": result or None, "ResponseMetadata": {"RequestId": id}}
+    return xml.respond(f"{name}Response", tree, xmlns=service.namespace)
 
 
 routes = Routes()

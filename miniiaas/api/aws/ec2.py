@@ -6,10 +6,11 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
-from miniiaas.api.aws.operations import Service, Signed, anything, not_supported
-from miniiaas.api.aws.xml import Tree, timestamp
+from miniiaas.api.aws.operations import Service, Signed, not_supported, timestamp
 from miniiaas.api.call import HttpError
-from services.compute import captures, flavors, lifecycle, servers, zones
+from miniiaas.api.xml import Tree
+from services import limits
+from services.compute import captures, flavors, fleets, lifecycle, servers, zones
 from services.compute.servers import ServerView
 from services.errors import invalid, missing
 from services.images import images
@@ -23,6 +24,8 @@ REGION = "us-east-1"  # in every ARN, or a client could choose one that no polic
 
 _FILTERED = r"Filter\.#\.(Name|Value\.#) MaxResults NextToken"
 _IDS = r"InstanceId\.#"
+_FILTERS, _FILTER_VALUES = 50, 200  # in one request
+_TERMINATED = {"code": 48, "name": "terminated"}
 _CODES = {"pending": 0, "running": 16, "shutting-down": 32, "stopping": 64, "stopped": 80}
 _DURING = {"build": "pending", "start": "pending", "stop": "stopping", "delete": "shutting-down"}
 _AT_REST = {lifecycle.BUILD: "pending", lifecycle.ACTIVE: "running", lifecycle.PAUSED: "running"}
@@ -47,6 +50,10 @@ def _instance_arn(signed: Signed, id: str) -> str:
 
 def _image_arn(id: str) -> str:
     return f"arn:aws:ec2:{REGION}::image/{id}"
+
+
+def _anything(signed: Signed) -> list[str]:
+    return ["*"]
 
 
 def _named_instances(signed: Signed) -> list[str]:
@@ -89,6 +96,12 @@ def _instance(signed: Signed, view: ServerView) -> Tree:
     }
 
 
+def _terminated(server_id: str) -> Tree:
+    """Nothing but its id is left."""
+    id = _theirs("i", server_id)
+    return {"instanceId": id, "instanceState": _TERMINATED, "tagSet": _tag_set({}, [])}
+
+
 def _image(image: Image) -> Tree:
     return {
         "imageId": _theirs("ami", image.id),
@@ -106,11 +119,11 @@ Filters = Mapping[str, Callable[[Tree], object]]
 
 _INSTANCE_FILTERS: Filters = {
     "instance-id": lambda shown: shown["instanceId"],
-    "image-id": lambda shown: shown["imageId"],
-    "instance-type": lambda shown: shown["instanceType"],
+    "image-id": lambda shown: shown.get("imageId"),
+    "instance-type": lambda shown: shown.get("instanceType"),
     "instance-state-name": lambda shown: shown["instanceState"]["name"],
-    "key-name": lambda shown: shown["keyName"],
-    "private-ip-address": lambda shown: shown["privateIpAddress"],
+    "key-name": lambda shown: shown.get("keyName"),
+    "private-ip-address": lambda shown: shown.get("privateIpAddress"),
 }
 _IMAGE_FILTERS: Filters = {
     "image-id": lambda shown: shown["imageId"],
@@ -124,9 +137,13 @@ def _wanted(signed: Signed, known: Filters) -> Callable[[Tree], bool]:
     """Every filter must hold, by any of its values."""
     asked = [
         (signed.required(f"{place}.Name"), signed.listed(f"{place}.Value"))
-        for place in signed.places("Filter")
+        for place in signed.places("Filter", _FILTERS)
     ]
-    for name, _ in asked:
+    if sum(len(patterns) for _, patterns in asked) > _FILTER_VALUES:
+        raise invalid(f"A request's filters may have at most {_FILTER_VALUES} values.")
+    for name, patterns in asked:
+        for pattern in patterns:
+            limits.text(pattern, limits.NAME, "Filter.Value")
         if name not in known and not name.startswith("tag:"):
             raise not_supported(f"the filter {name[:64]}")
 
@@ -145,7 +162,7 @@ def _reservation(signed: Signed, id: str | None, instances: list[Tree]) -> Tree:
 
 def _tags(signed: Signed) -> dict[str, str]:
     tags = {}
-    for given in signed.places("TagSpecification"):
+    for given in signed.places("TagSpecification", limits.PROPERTIES):
         if signed.required(f"{given}.ResourceType") != "instance":
             raise not_supported("tags for anything but the instance")
         for tag in signed.places(f"{given}.Tag"):
@@ -191,23 +208,29 @@ async def run_instances(signed: Signed) -> Tree:
     return _reservation(signed, first.reservation_id, made)
 
 
-@service.add("DescribeInstances", anything, "server.list", takes=f"{_IDS} {_FILTERED}")
+@service.add("DescribeInstances", _anything, "server.list", takes=f"{_IDS} {_FILTERED}")
 async def describe_instances(signed: Signed) -> Tree:
     ids = {_ours("i", id) for id in signed.listed("InstanceId")}
     wanted = _wanted(signed, _INSTANCE_FILTERS)
     views = await servers.search(signed, all_projects=False)
-    if ids - {view.server.id for view in views}:
+    gone = ids - {view.server.id for view in views}
+    if gone and gone - await fleets.deleted(signed, gone):
         raise missing("server")
-    shown = [(v.server, _instance(signed, v)) for v in views if not ids or v.server.id in ids]
+    shown = [
+        (view.server.reservation_id or _theirs("r", view.server.id), _instance(signed, view))
+        for view in views
+        if not ids or view.server.id in ids
+    ]
+    shown += [(_theirs("r", id), _terminated(id)) for id in sorted(gone)]
     page, token = signed.page([one for one in shown if wanted(one[1])], "MaxResults", "NextToken")
     reservations = defaultdict(list)
-    for server, instance in page:
-        reservations[server.reservation_id or _theirs("r", server.id)].append(instance)
+    for reservation, instance in page:
+        reservations[reservation].append(instance)
     items = [_reservation(signed, *one) for one in reservations.items()]
     return {"reservationSet": {"item": items}, "nextToken": token}
 
 
-@service.add("DescribeImages", anything, "image.list", takes=rf"ImageId\.# Owner\.# {_FILTERED}")
+@service.add("DescribeImages", _anything, "image.list", takes=rf"ImageId\.# Owner\.# {_FILTERED}")
 async def describe_images(signed: Signed) -> Tree:
     ids = {_ours("ami", id) for id in signed.listed("ImageId")}
     wanted, found = _wanted(signed, _IMAGE_FILTERS), await images.search(signed)
@@ -223,7 +246,7 @@ async def describe_images(signed: Signed) -> Tree:
 
 
 async def _change(signed: Signed, task: str) -> Tree:
-    bring = servers.delete_all if task == "delete" else servers.change_all
+    bring = fleets.delete if task == "delete" else fleets.change
     changes = await bring(signed, [_ours("i", id) for id in _named_instances(signed)], task)
     items = [
         {

@@ -2,7 +2,8 @@
 
 from aiohttp import web
 
-from miniiaas.api.aws import signatures, xml
+from miniiaas.api import xml
+from miniiaas.api.aws import signatures
 from miniiaas.api.call import Call, HttpError
 from services.errors import missing
 
@@ -25,6 +26,7 @@ _S3: Codes = _ANY | {
     _no("container"): (404, "NoSuchBucket"),
     _no("upload"): (404, "NoSuchUpload"),
     "bad_access_key": (403, "InvalidAccessKeyId"),
+    "bad_xml": (400, "MalformedXML"),
     "not_empty": (409, "BucketNotEmpty"),
     "over_quota": (403, "QuotaExceeded"),
     "unsupported": (501, "NotImplemented"),
@@ -90,9 +92,9 @@ def render(call: Call, error: HttpError) -> web.Response:
     said: xml.Tree = {"Code": code, "Message": message}
     headers = {"X-Error-Reason": error.reason, "x-amz-request-id": id}
     if service == "s3":
-        return xml.respond("Error", "", said | {"RequestId": id}, status, headers)
+        return xml.respond("Error", said | {"RequestId": id}, status, headers)
     if service == "ec2":
         tree = {"Errors": {"Error": said}, "RequestID": id}
-        return xml.respond("Response", "", tree, status, headers)
+        return xml.respond("Response", tree, status, headers)
     said["Type"] = "Sender" if status < 500 else "Receiver"
-    return xml.respond("ErrorResponse", "", {"Error": said, "RequestId": id}, status, headers)
+    return xml.respond("ErrorResponse", {"Error": said, "RequestId": id}, status, headers)

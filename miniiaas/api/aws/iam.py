@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from urllib.parse import quote
 
-from miniiaas.api.aws.operations import Resources, Service, Signed, anything, not_supported
-from miniiaas.api.aws.xml import Tree, timestamp
+from miniiaas.api.aws.operations import Resources, Service, Signed, not_supported, timestamp
+from miniiaas.api.xml import Tree
 from services.errors import invalid, missing
 from services.iam import accounts, directory, policies, roles
 from services.iam.directory import UserView
@@ -34,6 +34,10 @@ def _arn(signed: Signed, kind: str, name: str) -> str:
 
 def _the(kind: str) -> Resources:
     return lambda signed: [_arn(signed, kind, _name(signed, kind))]
+
+
+def _every(kind: str) -> Resources:
+    return lambda signed: [_arn(signed, kind, "")]
 
 
 def _the_policy(signed: Signed) -> list[str]:
@@ -97,7 +101,7 @@ def _key(signed: Signed, row: Credential) -> Tree:
     }
 
 
-@service.add("ListUsers", anything, "user.list", takes=_LISTED)
+@service.add("ListUsers", _every("user"), "user.list", takes=_LISTED)
 async def list_users(signed: Signed) -> Tree:
     return _listing(signed, "Users", [*map(_user, await directory.users(signed))])
 
@@ -107,7 +111,7 @@ async def get_user(signed: Signed) -> Tree:
     return {"User": _user(await directory.user(signed, _name(signed, "user")))}
 
 
-@service.add("ListGroups", anything, "group.list", takes=_LISTED)
+@service.add("ListGroups", _every("group"), "group.list", takes=_LISTED)
 async def list_groups(signed: Signed) -> Tree:
     return _listing(signed, "Groups", [_group(signed, g) for g in await directory.groups(signed)])
 
@@ -142,7 +146,7 @@ async def delete_access_key(signed: Signed) -> Tree:
     return {}
 
 
-@service.add("ListRoles", anything, "iam_role.list", takes=_LISTED)
+@service.add("ListRoles", _every("role"), "iam_role.list", takes=_LISTED)
 async def list_roles(signed: Signed) -> Tree:
     return _listing(signed, "Roles", [*map(_role, await roles.search(signed))])
 
@@ -184,7 +188,7 @@ async def create_policy(signed: Signed) -> Tree:
     return {"Policy": _policy(signed, made)}
 
 
-@service.add("ListPolicies", anything, "policy.list", takes=f"Scope OnlyAttached {_LISTED}")
+@service.add("ListPolicies", _every("policy"), "policy.list", takes=f"Scope OnlyAttached {_LISTED}")
 async def list_policies(signed: Signed) -> Tree:
     if (scope := signed.parameters.get("Scope", "All")) not in ("All", "Local", "AWS"):
         raise invalid("Scope must be All, Local or AWS.")

@@ -6,13 +6,14 @@ The model's own decision is checked afterwards, as for any route.
 import re
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import TypeVar
 
 from aiohttp import web
 
 from miniiaas.api.aws.signatures import Chain, Claim
-from miniiaas.api.aws.xml import Tree
 from miniiaas.api.call import Call, HttpError
+from miniiaas.api.xml import Tree
 from services.errors import invalid
 from services.iam import principals
 from services.iam.principals import Principal
@@ -47,10 +48,12 @@ class Signed(Context):
             raise invalid(f"{name} must be a whole number, zero or more.")
         return int(value)
 
-    def places(self, name: str) -> list[str]:
+    def places(self, name: str, most: int = 1000) -> list[str]:
         """Those of a list's items: Name.1, Name.2 and so on."""
         item = re.compile(rf"{re.escape(name)}\.([0-9]{{1,4}})\b")
         numbers = {found[1] for key in self.parameters if (found := item.match(key))}
+        if len(numbers) > most:
+            raise invalid(f"{name} may have at most {most} items.")
         return [f"{name}.{number}" for number in sorted(numbers, key=int)]
 
     def listed(self, name: str) -> list[str]:
@@ -90,16 +93,16 @@ class Operation:
         return await self.handler(signed)
 
 
+def timestamp(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.000Z"
+
+
 def not_supported(feature: str) -> HttpError:
     return HttpError(501, "NotImplemented", f"This cloud does not support {feature}.")
 
 
-def anything(signed: Signed) -> list[str]:
-    return ["*"]
-
-
 def nothing(signed: Signed) -> list[str]:
-    """For an operation that needs no permission, or asks for each of its items."""
+    """For an operation that needs no permission, or asks for it further on."""
     return []
 
 

@@ -3,8 +3,8 @@
 import re
 
 from miniiaas.api.aws import signatures
-from miniiaas.api.aws.operations import Service, Signed, nothing
-from miniiaas.api.aws.xml import Tree, timestamp
+from miniiaas.api.aws.operations import Service, Signed, nothing, timestamp
+from miniiaas.api.xml import Tree
 from services.errors import invalid
 from services.iam import roles
 
@@ -19,7 +19,7 @@ async def get_caller_identity(signed: Signed) -> Tree:
 
 @service.add(
     "AssumeRole",
-    lambda signed: [signed.required("RoleArn")],
+    nothing,
     "credential.create",
     takes="RoleArn RoleSessionName DurationSeconds",
 )

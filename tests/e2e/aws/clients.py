@@ -1,6 +1,7 @@
 """Unmodified boto3, aimed at a test's server. It is imported only when a test runs."""
 
 import json
+import uuid
 from contextlib import contextmanager
 from functools import cache, cached_property
 
@@ -26,6 +27,15 @@ class Aws:
         body = {"tenant_id": project_id or user.organization.project}
         key = user.unscoped().post(path, body).expect(201).json["credential"]
         return cls(user.server, key["access"], key["secret"])
+
+    @classmethod
+    def assuming(cls, user):
+        """A key at home, of a user whose security admin lets them ask for roles."""
+        cls.of(user.organization.admin).let_assume(user.name)
+        return cls.of(user)
+
+    def let_assume(self, user):
+        return self.attach(user, uuid.uuid4().hex, statement("Allow", "sts:AssumeRole"))
 
     def client(self, service, region="us-east-1", **config):
         from botocore.config import Config

@@ -93,7 +93,7 @@ def cast(world):
     reader, denied, removed = (cps.user(name) for name in ("reader", "denied", "removed"))
     for user, role in ((reader, "reader"), (denied, "member"), (removed, "member")):
         seat.put(world.grant_path(world.sip, user, role)).expect(204)
-    admin, analyst = Aws.of(cps.admin), Aws.of(cps.analyst)
+    admin, analyst = Aws.assuming(cps.admin), Aws.assuming(cps.analyst)
     owner = analyst.assume(roles["SIPmemberCPS"])
     (project,) = world.operator.get("/v3/projects?name=admin").json["projects"]
     (user,) = world.operator.get("/v3/users?name=admin&domain_id=default").json["users"]
@@ -104,11 +104,11 @@ def cast(world):
         "admin": admin,
         "analyst": analyst,
         "seat": admin.assume(roles["SIPadminCPS"]),
-        "peer": Aws.of(world.saws.analyst).assume(roles["SIPmemberSAWS"]),
-        "reader": Aws.of(reader).assume(roles["SIPmemberCPS"]),
-        "removed": Aws.of(removed).assume(roles["SIPmemberCPS"]),
+        "peer": Aws.assuming(world.saws.analyst).assume(roles["SIPmemberSAWS"]),
+        "reader": Aws.assuming(reader).assume(roles["SIPmemberCPS"]),
+        "removed": Aws.assuming(removed).assume(roles["SIPmemberCPS"]),
         "denied": Aws.of(denied, world.sip),
-        "outsider": Aws.of(world.acme.admin),
+        "outsider": Aws.assuming(world.acme.admin),
         "operator": Aws(world.server, key["access"], key["secret"]),
         "wrong secret": Aws(world.server, owner.access, admin.secret, owner.token),
         "no session token": Aws(world.server, owner.access, owner.secret),

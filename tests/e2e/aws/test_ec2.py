@@ -3,7 +3,6 @@
 import pytest
 
 from tests.e2e.aws.clients import Aws, ami, launch, refused, wait
-from tests.support.servers import eventually
 from tests.support.world import SERVERS
 
 pytestmark = pytest.mark.slow
@@ -42,9 +41,13 @@ def test_the_life_of_instances(world):
     named = ec2.describe_images(Owners=["self"], Filters=[{"Name": "name", "Values": ["evi*"]}])
     assert [one["ImageId"] for one in named["Images"]] == [made]
     ec2.terminate_instances(InstanceIds=ids)
-    eventually(lambda: found("image-id", image) == {other})
+    wait(theirs, "terminated", *ids)
+    assert found("image-id", image) == {other}
+    at_home = Aws.of(world.cps.analyst).ec2
     for code, ask in [
-        ("InvalidInstanceID.NotFound", lambda: ec2.describe_instances(InstanceIds=ids)),
+        ("InvalidInstanceID.NotFound", lambda: at_home.describe_instances(InstanceIds=ids)),
+        ("InvalidInstanceID.NotFound", lambda: ec2.describe_instances(InstanceIds=[f"i-{0:032}"])),
+        ("InvalidParameterValue", lambda: found("tag:Name", "*" * 256)),
         ("InvalidInstanceID.Malformed", lambda: ec2.stop_instances(InstanceIds=["i-1"])),
         ("InvalidAMIID.NotFound", lambda: launch(ours, ami("0" * 32))),
         ("InvalidParameterValue", lambda: launch(ours, image, InstanceType="t3.micro")),
@@ -54,3 +57,13 @@ def test_the_life_of_instances(world):
     ]:
         with refused(code):
             ask()
+
+
+def test_one_members_odd_text_spoils_no_listing_for_the_others(world):
+    swift, theirs = world.cps.analyst.in_project(world.sip), Aws.of(world.saws.analyst, world.sip)
+    server_id = swift.boot("web", swift.image())
+    swift.post(f"{SERVERS}/{server_id}/metadata", {"metadata": {"note": "a\x01\uffff\r"}}).ok()
+    swift.upload("bell\x07", "a").expect(201)
+    (reservation,) = theirs.ec2.describe_instances()["Reservations"]
+    assert {"Key": "note", "Value": "a\ufffd\ufffd\r"} in reservation["Instances"][0]["Tags"]
+    assert [one["Name"] for one in theirs.s3.list_buckets()["Buckets"]] == ["bell\ufffd"]

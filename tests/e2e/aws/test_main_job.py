@@ -17,18 +17,22 @@ pytestmark = pytest.mark.slow
 def test_two_organizations_work_an_incident(either):
     world, cps, saws = either, either.cps, either.saws
     sip = world.seat(cps).create("sip", name="incident", sid_id=world.sid["id"])
-    roles, user, other = sip["account"]["roles"], Aws.of(cps.analyst), Aws.of(saws.analyst)
-    with refused("AccessDenied"):
+    roles, user, other = (
+        sip["account"]["roles"],
+        Aws.assuming(cps.analyst),
+        Aws.assuming(saws.analyst),
+    )
+    with refused("AccessDenied", "trust policy"):
         user.assume(roles["SIPmemberCPS"])
 
-    seat = Aws.of(cps.admin).assume(roles["SIPadminCPS"])
+    seat = Aws.assuming(cps.admin).assume(roles["SIPadminCPS"])
     seat.trust("SIPmemberCPS", user.arn)
     with refused("AccessDenied", "own organization"):
         seat.trust("SIPmemberCPS", user.arn, other.arn)
     with refused("AccessDenied"):
         seat.trust("SIPmemberSAWS", other.arn)
     assert (seat.trusted("SIPmemberCPS"), seat.trusted("SIPmemberSAWS")) == ([user.arn], [])
-    Aws.of(saws.admin).assume(roles["SIPadminSAWS"]).trust("SIPmemberSAWS", other.arn)
+    Aws.assuming(saws.admin).assume(roles["SIPadminSAWS"]).trust("SIPmemberSAWS", other.arn)
 
     member = user.assume(roles["SIPmemberCPS"])
     assert member.arn == f"arn:aws:sts::{sip['account']['number']}:assumed-role/SIPmemberCPS/work"
@@ -100,7 +104,7 @@ def run(command, server, aws, **more):
 def test_the_aws_cli_syncs_a_tree_there_and_back(either, tmp_path):
     server = either.server
     planted = plant(tmp_path / "tree", (100 if server.cacert else 20) << 20)
-    member = Aws.of(either.cps.analyst).assume(roles_of(either)["SIPmemberCPS"])
+    member = Aws.assuming(either.cps.analyst).assume(roles_of(either)["SIPmemberCPS"])
     member.s3.create_bucket(Bucket="v3")
     trust = ["--ca-bundle", server.cacert] if server.cacert else []
     sync = ["aws", "--endpoint-url", server.url, "--region", "us-east-1", *trust, "s3", "sync"]
@@ -114,7 +118,7 @@ def test_the_aws_cli_syncs_a_tree_there_and_back(either, tmp_path):
 
 def test_rclone_syncs_a_tree_there_and_back(either, tmp_path):
     server, planted = either.server, plant(tmp_path / "tree", 11 << 20)
-    member = Aws.of(either.cps.analyst).assume(roles_of(either)["SIPmemberCPS"])
+    member = Aws.assuming(either.cps.analyst).assume(roles_of(either)["SIPmemberCPS"])
     remote = {"TYPE": "s3", "PROVIDER": "Other", "ENDPOINT": server.url, "UPLOAD_CUTOFF": "5M"}
     remote |= {"ACCESS_KEY_ID": member.access, "SECRET_ACCESS_KEY": member.secret}
     remote |= {"SESSION_TOKEN": member.token}

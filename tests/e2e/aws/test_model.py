@@ -14,7 +14,7 @@ from tests.model import resources as r
 from tests.model.moves import Moves
 from tests.model.openings import OPENINGS, Cast
 from tests.model.real import Template
-from tests.model.state import OPERATOR, ORGANIZATIONS, Cloud, No, Token
+from tests.model.state import OPERATOR, ORGANIZATIONS, USERS, Cloud, No, Token, User
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +35,9 @@ class Face:
                 made = real.ask(Token(user, None), "POST", path, {"tenant_id": real.id(name)})
                 key = made.expect(201).json["credential"]
                 self.keys[user, name] = Aws(real.server, key["access"], key["secret"])
+        for user in USERS:
+            home = user.organization
+            self.keys[User(home, "admin"), f"{home}/soc"].let_assume(user.name)
 
     def expresses(self, move):
         by, project = move.by, self.cloud.projects.get(getattr(move, "project", move.by.scope))

@@ -76,7 +76,7 @@ def test_ranges_conditions_checksums_and_what_is_not_supported(analyst):
 
 
 def test_a_presigned_url_lasts_as_long_as_its_signer_may_read(world, server):
-    member = Aws.of(world.cps.analyst).assume(roles_of(world)["SIPmemberCPS"])
+    member = Aws.assuming(world.cps.analyst).assume(roles_of(world)["SIPmemberCPS"])
     member.s3.create_bucket(Bucket="logs")
     anyone, v4 = world.anonymous, member.client("s3", signature_version="s3v4")
 
@@ -97,6 +97,18 @@ def test_a_presigned_url_lasts_as_long_as_its_signer_may_read(world, server):
     anyone.get(reading).expect(200)
     world.seat(world.cps).delete(world.grant_path(world.sip, world.cps.analyst)).expect(204)
     anyone.get(reading).expect(403)
+
+
+def test_no_presigned_url_reads_what_is_stricter_than_green(world, server):
+    s3 = Aws.of(world.cps.analyst, world.sip).client("s3", signature_version="s3v4")
+    s3.create_bucket(Bucket="logs")
+    for label, status in {"GREEN": 200, "AMBER": 403, "RED": 403}.items():
+        it = {"Bucket": "logs", "Key": label}
+        s3.put_object(**it, Body=b"a", Tagging=f"TLP={label}")
+        assert s3.get_object(**it)["Body"].read() == b"a"
+        for method in ("GET", "HEAD"):
+            url = s3.generate_presigned_url(f"{method.lower()}_object", it)
+            world.anonymous.request(method, url.removeprefix(server.url)).expect(status)
 
 
 def test_a_signature_has_a_time_window(analyst, server):
@@ -158,7 +170,7 @@ def test_a_copy_in_parts_keeps_to_the_label(world):
         complete(theirs, upload, (1, part["CopyPartResult"]["ETag"]))
 
 
-@pytest.mark.parametrize("end", ["abort", "bucket", "sip"])
+@pytest.mark.parametrize("end", ["abort", "bucket", "removal", "withdrawal", "sip"])
 def test_parts_count_against_the_quota_until_they_go(world, server, end):
     aws = Aws.of(world.cps.analyst, world.sip)
     aws.s3.create_bucket(Bucket="logs")
@@ -172,15 +184,44 @@ def test_parts_count_against_the_quota_until_they_go(world, server, end):
         aws.s3.abort_multipart_upload(**upload)
     elif end == "bucket":
         aws.s3.delete_bucket(Bucket="logs")
+    elif end == "removal":
+        world.seat(world.cps).delete(world.grant_path(world.sip, world.cps.analyst)).expect(204)
+    elif end == "withdrawal":
+        world.seat(world.cps).post(f"/v3/sids/{world.sid['id']}/withdraw").ok()
     else:
         world.seat(world.cps).delete(f"/v3/sips/{world.sip}").expect(204)
     eventually(lambda: not blobs(server))
 
 
+def test_parts_go_once_their_owner_can_no_longer_write(world, server, analyst):
+    admin = Aws.of(world.cps.admin)
+    kept, lost = begin(admin), begin(analyst)
+    admin.s3.upload_part(**kept, PartNumber=1, Body=b"a")
+    analyst.s3.upload_part(**lost, PartNumber=1, Body=b"b")
+    world.operator.delete(f"/v3/users/{world.cps.analyst.id}").expect(204)
+    server.restart()  # which tidies up at once
+    eventually(lambda: len(blobs(server)) == 1)
+    assert len(admin.s3.list_parts(**kept)["Parts"]) == 1
+
+
+def test_an_upload_that_can_no_longer_be_completed_can_be_given_up(world, server):
+    swift, theirs = world.cps.analyst.in_project(world.sip), Aws.of(world.saws.analyst, world.sip)
+    swift.put(swift.path("logs"), headers={"X-Container-Write": "*"}).expect(201)
+    upload = begin(theirs)
+    etag = theirs.s3.upload_part(**upload, PartNumber=1, Body=b"a")["ETag"]
+    swift.upload("logs", "big").expect(201)
+    with refused("AccessDenied"):
+        complete(theirs, upload, (1, etag))
+    with refused("NoSuchUpload"):
+        Aws.of(world.cps.analyst, world.sip).s3.abort_multipart_upload(**upload)
+    theirs.s3.abort_multipart_upload(**upload)
+    eventually(lambda: len(blobs(server)) == 1)
+
+
 def test_removal_cuts_a_download_and_a_part_on_their_way(world, server):
     from botocore.exceptions import BotoCoreError
 
-    member = Aws.of(world.cps.analyst).assume(roles_of(world)["SIPmemberCPS"])
+    member = Aws.assuming(world.cps.analyst).assume(roles_of(world)["SIPmemberCPS"])
     member.s3.create_bucket(Bucket="logs")
     member.s3.put_object(Bucket="logs", Key="a", Body=bytes(32 << 20))
     upload, v4 = begin(member), member.client("s3", signature_version="s3v4")

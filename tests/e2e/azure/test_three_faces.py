@@ -50,6 +50,11 @@ class Aws:
     def __init__(self, world, organization, sip):
         self.server, self.numbers = world.server, world.sid["member_accounts"]
         roles, own = sip["account"]["roles"], organization.name
+        home, users = self._client("iam", self._key(organization.admin)), ("admin", "analyst")
+        allow = {"Statement": {"Effect": "Allow", "Action": "sts:AssumeRole", "Resource": "*"}}
+        policy = home.create_policy(PolicyName="enter", PolicyDocument=json.dumps(allow))["Policy"]
+        for name in users:
+            home.attach_user_policy(UserName=name, PolicyArn=policy["Arn"])
         self.iam = self._client("iam", self._assume(organization.admin, roles[f"SIPadmin{own}"]))
         analyst = f"arn:aws:iam::{self.numbers[own]}:user/analyst"
         statement = {"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": {"AWS": analyst}}
@@ -64,9 +69,12 @@ class Aws:
         session = boto3.Session(*keys, region_name="us-east-1")
         return session.client(service, endpoint_url=self.server.url, verify=str(self.server.cacert))
 
-    def _assume(self, user, role):
+    def _key(self, user):
         made = user.at_work.post(f"/v3/users/{user.id}/credentials/OS-EC2", {}).ok().json
-        sts = self._client("sts", (made["credential"]["access"], made["credential"]["secret"]))
+        return made["credential"]["access"], made["credential"]["secret"]
+
+    def _assume(self, user, role):
+        sts = self._client("sts", self._key(user))
         given = sts.assume_role(RoleArn=role, RoleSessionName="work")["Credentials"]
         return given["AccessKeyId"], given["SecretAccessKey"], given["SessionToken"]
 

@@ -1,15 +1,15 @@
 """A request's body, plain or `aws-chunked`. A failed check raises before its stream ends."""
 
-import asyncio
 import base64
 import hashlib
 import re
 from collections.abc import AsyncIterator
 from xml.etree.ElementTree import Element
 
-from miniiaas.api.aws import signatures, xml
+from miniiaas.api import xml
+from miniiaas.api.aws import signatures
 from miniiaas.api.aws.operations import Signed, not_supported
-from miniiaas.api.aws.s3.checksums import ALGORITHMS
+from miniiaas.api.aws.s3.checksums import ALGORITHMS, Sums
 from miniiaas.api.aws.signatures import Claim
 from miniiaas.api.call import Call, HttpError
 from services.errors import invalid
@@ -24,7 +24,6 @@ _CHUNKED = (_SIGNED_CHUNKS, f"{_SIGNED_CHUNKS}-TRAILER", "STREAMING-UNSIGNED-PAY
 _SHA256 = re.compile(r"[0-9a-fA-F]{64}")
 _CHUNK = re.compile(r"([0-9a-fA-F]{1,12})(?:;chunk-signature=([0-9a-f]{64}))?")
 _LINE_BYTES, _TRAILER_LINES = 256, 8
-_ON_THE_LOOP = 16 * 1024  # bytes that take less time to sum up than to hand to a thread
 
 
 def payload_of(call: Call, claim: Claim) -> str:
@@ -123,40 +122,38 @@ async def _unchunked(signed: Signed, trailer: dict[str, str]) -> AsyncIterator[b
         signed.chain.trailer(signature, hashlib.sha256(text.encode()).hexdigest())
 
 
-async def content(signed: Signed) -> AsyncIterator[bytes]:
+async def content(signed: Signed, *, summed: bool = True) -> AsyncIterator[bytes]:
+    """Unless `summed`, the checksums in the request's headers are of something else."""
     headers, chunked = signed.call.request.headers, signed.payload in _CHUNKED
     if not chunked and "aws-chunked" in headers.get("Content-Encoding", ""):
         raise invalid("An aws-chunked body needs a STREAMING value in x-amz-content-sha256.")
-    given = {k.lower(): value for k, value in headers.items() if re.fullmatch(CHECKSUMS, k.lower())}
+    given = {
+        k: headers[k] for k in map(str.lower, headers) if summed and re.fullmatch(CHECKSUMS, k)
+    }
     to_come = {name.strip() for name in headers.get("x-amz-trailer", "").lower().split(",")} - {""}
     for name in to_come:
         if not re.fullmatch(CHECKSUMS, name):
             raise not_supported(f"the trailer {name[:64]}")
-    sums = {name: ALGORITHMS[name.rpartition("-")[2]]() for name in {*given, *to_come}}
+    sums = Sums({name.rpartition("-")[2] for name in (*given, *to_come)})
     trailer: dict[str, str] = {}
     async for piece in _unchunked(signed, trailer) if chunked else signed.call.pieces():
-        for one in sums.values():
-            if len(piece) <= _ON_THE_LOOP:
-                one.update(piece)
-            else:
-                await asyncio.to_thread(one.update, piece)
+        await sums.add(piece)
         yield piece
     if trailer.keys() != to_come:
         raise HttpError(400, "MalformedTrailerError", "The trailer is not what x-amz-trailer says.")
+    digests = await sums.digests()
     for name, value in (*given.items(), *trailer.items()):
-        if value != base64.b64encode(sums[name].digest()).decode():
+        if value != base64.b64encode(digests[name.rpartition("-")[2]]).decode():
             raise HttpError(400, "BadDigest", f"The content does not have the {name} given.")
         signed.echoed[name] = value
 
 
 async def document(signed: Signed, root: str, *, summed: bool = True) -> Element | None:
-    """None for no body. Unless `summed`, the request's checksums are of something else."""
+    """None for no body."""
     call = signed.call
     call.body_limit = XML_BYTES
     call.check_body_size(call.request.content_length or 0)
-    body = b"".join([piece async for piece in (content(signed) if summed else call.pieces())])
+    body = b"".join([piece async for piece in content(signed, summed=summed)])
     md5 = hashlib.md5(body, usedforsecurity=False)
     expected(signed).check(md5.hexdigest(), hashlib.sha256(body).hexdigest())
-    if len(body) > _ON_THE_LOOP:
-        return await asyncio.to_thread(xml.parse, body, root)
-    return xml.parse(body, root) if body else None
+    return await xml.parse(body, root) if body else None

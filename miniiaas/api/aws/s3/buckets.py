@@ -4,12 +4,12 @@ import base64
 
 from aiohttp import web
 
-from miniiaas.api.aws import xml
-from miniiaas.api.aws.operations import Signed, anything
+from miniiaas.api import xml
+from miniiaas.api.aws.operations import Signed, timestamp
 from miniiaas.api.aws.s3 import bodies, headers
 from miniiaas.api.aws.s3.headers import encoded, named, respond, service
-from miniiaas.api.aws.xml import Tree, timestamp
 from miniiaas.api.call import HttpError, decode, empty
+from miniiaas.api.xml import Tree
 from services import limits
 from services.errors import ForbiddenError, invalid
 from services.objects import containers
@@ -40,7 +40,7 @@ def _continued(signed: Signed) -> str:
 
 @service.add(
     "ListBuckets",
-    anything,
+    lambda signed: [headers.arn("*")],
     "account.show",
     takes="prefix max-buckets continuation-token",
     permission="ListAllMyBuckets",

@@ -1,11 +1,14 @@
 """The checksums that S3's clients send."""
 
+import asyncio
 import hashlib
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import Protocol
 
+_BATCH = 1024 * 1024  # bytes that go to a thread together
+_ON_THE_LOOP = 16 * 1024  # a whole body that takes less time to sum up than to hand over
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -76,3 +79,31 @@ ALGORITHMS: dict[str, Callable[[], Checksum]] = {
     "sha256": hashlib.sha256,
     "sha512": hashlib.sha512,
 }
+
+
+class Sums:
+    """Of one body, by the algorithms' names. They are computed in a thread, however it arrives."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._sums = {name: ALGORITHMS[name]() for name in names}
+        self._held: list[bytes] = []
+        self._size = self._summed = 0
+
+    async def add(self, piece: bytes) -> None:
+        if self._sums:
+            self._held.append(piece)
+            self._size += len(piece)
+            if self._size - self._summed >= _BATCH:
+                await asyncio.to_thread(self._catch_up)
+
+    async def digests(self) -> dict[str, bytes]:
+        if self._size > _ON_THE_LOOP:
+            await asyncio.to_thread(self._catch_up)
+        else:
+            self._catch_up()
+        return {name: one.digest() for name, one in self._sums.items()}
+
+    def _catch_up(self) -> None:
+        content, self._held, self._summed = b"".join(self._held), [], self._size
+        for one in self._sums.values():
+            one.update(content)

@@ -4,10 +4,9 @@ from urllib.parse import parse_qsl, quote
 
 from aiohttp import web
 
-from miniiaas.api.aws import xml
+from miniiaas.api import object_headers, xml
 from miniiaas.api.aws.operations import Service, Signed, not_supported
 from miniiaas.api.call import decode
-from miniiaas.api.downloads import http_date
 from services import labelling, limits
 from services.errors import invalid
 from services.objects import containers
@@ -37,14 +36,14 @@ def address(signed: Signed) -> Address:
 
 
 def respond(root: str, tree: xml.Tree, headers: dict[str, str] | None = None) -> web.Response:
-    return xml.respond(root, service.namespace, tree, headers=headers)
+    return xml.respond(root, tree, headers=headers, xmlns=service.namespace)
 
 
 def encoded(signed: Signed, text: str | None) -> str | None:
     """A name in a listing. XML 1.0 cannot carry every name, so clients ask for this."""
     if (encoding := signed.parameters.get("encoding-type")) not in (None, "", "url"):
         raise invalid("encoding-type must be url.")
-    return quote(text) if text and encoding else text
+    return text and (quote(text) if encoding else xml.exact(text))
 
 
 async def source(signed: Signed) -> Address:
@@ -57,12 +56,6 @@ async def source(signed: Signed) -> Address:
         raise invalid("x-amz-copy-source must be of the form bucket/key.")
     await signed.permit("s3:GetObject", arn(bucket, key))
     return Address(signed.principal.project_id, bucket, key)
-
-
-def only_new(signed: Signed) -> bool:
-    if (condition := signed.call.header("If-None-Match")) not in (None, "*"):
-        raise not_supported("If-None-Match with anything but * on a write")
-    return condition == "*"
 
 
 async def check_private(signed: Signed) -> None:
@@ -82,11 +75,7 @@ async def description(signed: Signed) -> Description:
     codings = (one.strip() for one in given["Content-Encoding"].split(","))
     given["Content-Encoding"] = ",".join(one for one in codings if one != "aws-chunked")
     kept = {k: limits.text(value, limits.HEADER_BYTES, k) for k, value in given.items() if value}
-    metadata = {
-        name.removeprefix(_META): call.header(name) or ""
-        for name in map(str.lower, call.request.headers)
-        if name.startswith(_META)
-    }
+    metadata = object_headers.prefixed(call, _META)
     tags = parse_qsl(call.header("x-amz-tagging") or "", keep_blank_values=True)
     if [key.upper() for key, _ in tags] not in ([], ["TLP"]):
         raise not_supported("tags other than one named TLP, which is the object's label")
@@ -100,17 +89,8 @@ def etag(found: Object) -> str:
 
 
 def identifying(view: ObjectView) -> dict[str, str]:
-    """Its owner, hash and label have the names that they have in Swift."""
-    found = view.object
-    answer = {
-        "ETag": f'"{etag(found)}"',
-        "Last-Modified": http_date(found.modified_at),
-        "x-amz-server-side-encryption": "AES256",
-        "X-Object-Owner": view.owner,
-        "X-Object-Sha256": found.blob.sha256,
-        "X-Object-Tlp": labelling.strictest(found.labels),
-    }
-    return {name: value for name, value in answer.items() if value}
+    answer = object_headers.identifying(view, f'"{etag(view.object)}"')
+    return answer | {"x-amz-server-side-encryption": "AES256"}
 
 
 def describing(view: ObjectView) -> dict[str, str]:

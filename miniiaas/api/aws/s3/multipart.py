@@ -5,15 +5,16 @@ from itertools import pairwise
 
 from aiohttp import web
 
-from miniiaas.api.aws import xml
-from miniiaas.api.aws.operations import Signed, not_supported
+from miniiaas.api import xml
+from miniiaas.api.aws.operations import Signed, not_supported, timestamp
 from miniiaas.api.aws.s3 import bodies, headers
 from miniiaas.api.aws.s3.buckets import PAGE
 from miniiaas.api.aws.s3.checksums import ALGORITHMS
 from miniiaas.api.aws.s3.headers import address, encoded, etag, named, respond, service
 from miniiaas.api.aws.s3.objects import unmet
-from miniiaas.api.aws.xml import Tree, timestamp
 from miniiaas.api.call import HttpError, empty
+from miniiaas.api.object_headers import only_new
+from miniiaas.api.xml import Tree
 from services import limits
 from services.errors import invalid
 from services.objects import uploads
@@ -52,13 +53,8 @@ async def create_multipart_upload(signed: Signed) -> web.Response:
     if algorithm and algorithm.lower() not in ALGORITHMS:
         raise not_supported(f"the checksum {algorithm[:64]}")
     upload = await uploads.begin(signed, address(signed), await headers.description(signed))
-    tree = {"Bucket": signed.bucket, "Key": _printable(signed.key), "UploadId": upload.id}
+    tree = {"Bucket": signed.bucket, "Key": signed.key, "UploadId": upload.id}
     return respond("InitiateMultipartUploadResult", tree)
-
-
-def _printable(key: str) -> str | None:
-    """These answers cannot be asked to encode a key, and a client that cannot parse one fails."""
-    return key if key.isprintable() else None
 
 
 @service.add(
@@ -126,12 +122,12 @@ async def complete_multipart_upload(signed: Signed) -> web.Response:
         return chosen
 
     digests = {"sha256": bodies.decoded(sha256, "x-amz-checksum-sha256", 32)} if sha256 else {}
-    expected = Expected(None, digests, headers.only_new(signed))
+    expected = Expected(None, digests, only_new(signed.call))
     view = await uploads.complete(signed, address(signed), upload_id, choose, expected)
     tree = {
         "Location": call.base_url + call.path,
         "Bucket": signed.bucket,
-        "Key": _printable(signed.key),
+        "Key": signed.key,
         "ETag": f'"{etag(view.object)}"',
     }
     return respond("CompleteMultipartUploadResult", tree, headers.identifying(view))
@@ -160,7 +156,7 @@ async def list_parts(signed: Signed) -> web.Response:
     ]
     tree = {
         "Bucket": signed.bucket,
-        "Key": _printable(signed.key),
+        "Key": signed.key,
         "UploadId": upload_id,
         "PartNumberMarker": after,
         "NextPartNumberMarker": max((one["PartNumber"] for one in found[:size]), default=after),

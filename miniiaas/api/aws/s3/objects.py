@@ -6,15 +6,16 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from miniiaas.api import downloads
-from miniiaas.api.aws import errors, xml
-from miniiaas.api.aws.operations import Signed, not_supported, nothing
+from miniiaas.api import downloads, xml
+from miniiaas.api.aws import errors
+from miniiaas.api.aws.operations import Signed, not_supported, nothing, timestamp
 from miniiaas.api.aws.s3 import bodies, buckets, headers
 from miniiaas.api.aws.s3.headers import address, etag, named, respond, service
 from miniiaas.api.call import HttpError, empty
+from miniiaas.api.object_headers import only_new
 from miniiaas.api.statuses import status_of
 from services import labelling, limits
-from services.errors import ChecksumError, CloudError, NotFoundError, invalid, missing
+from services.errors import ChecksumError, CloudError, NotFoundError, invalid, missing, refusal
 from services.objects import objects
 from services.objects.objects import Description, Expected, ObjectView
 from storage.objects import Object
@@ -33,6 +34,13 @@ def unmet() -> HttpError:
 
 def _condition(signed: Signed, found: Object) -> int | None:
     return downloads.unmet_condition(signed.call, etag(found), found.modified_at)
+
+
+def _wanted(signed: Signed, found: Object) -> bool:
+    """A presigned URL is anyone's who gets it, so labels bind it as they do Swift's."""
+    if signed.claim.presigned and not (decision := labelling.publishable(found.labels)):
+        raise refusal(decision)
+    return not _condition(signed, found)
 
 
 def _not_sent(signed: Signed, view: ObjectView) -> web.Response:
@@ -54,7 +62,7 @@ def _shown(signed: Signed, view: ObjectView) -> dict[str, str]:
 
 @service.add("GetObject", named, "object.download", takes=_READING)
 async def get_object(signed: Signed) -> web.StreamResponse:
-    opened = objects.download(signed, address(signed), lambda found: not _condition(signed, found))
+    opened = objects.download(signed, address(signed), lambda found: _wanted(signed, found))
     async with opened as (view, reader):
         if reader is None:
             return _not_sent(signed, view)
@@ -66,7 +74,7 @@ async def get_object(signed: Signed) -> web.StreamResponse:
 @service.add("HeadObject", named, "object.show", takes=_READING, permission="GetObject")
 async def head_object(signed: Signed) -> web.Response:
     view = await objects.show(signed, address(signed))
-    if _condition(signed, view.object):
+    if not _wanted(signed, view.object):
         return _not_sent(signed, view)
     return empty(200, _shown(signed, view) | {"Content-Length": str(view.object.blob.size)})
 
@@ -86,7 +94,7 @@ async def get_object_tagging(signed: Signed) -> web.Response:
 )
 async def put_object(signed: Signed) -> web.Response:
     description = await headers.description(signed)
-    expected = bodies.expected(signed, new=headers.only_new(signed))
+    expected = bodies.expected(signed, new=only_new(signed.call))
     content = bodies.content(signed)
     view = await objects.upload(signed, address(signed), description, expected, content)
     return empty(200, headers.identifying(view) | signed.echoed)
@@ -112,7 +120,7 @@ async def copy_object(signed: Signed) -> web.Response:
     _replaces(signed, "x-amz-tagging-directive")
     changes = given if fresh else Description("", {}, {}, given.label)
     match = (signed.call.header("x-amz-copy-source-if-match") or "*").strip('"')
-    expected = Expected(None, {} if match == "*" else {"md5": match}, headers.only_new(signed))
+    expected = Expected(None, {} if match == "*" else {"md5": match}, only_new(signed.call))
     source = await headers.source(signed)
     try:
         _, view = await objects.copy(
@@ -121,7 +129,7 @@ async def copy_object(signed: Signed) -> web.Response:
     except ChecksumError:
         raise unmet() from None
     made = view.object
-    tree = {"ETag": f'"{etag(made)}"', "LastModified": xml.timestamp(made.modified_at)}
+    tree = {"ETag": f'"{etag(made)}"', "LastModified": timestamp(made.modified_at)}
     return respond("CopyObjectResult", tree, headers.identifying(view))
 
 

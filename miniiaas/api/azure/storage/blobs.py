@@ -6,15 +6,16 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from miniiaas.api import downloads
-from miniiaas.api.azure.storage import markup, wire
+from miniiaas.api import downloads, object_headers, xml
+from miniiaas.api.azure.storage import wire
 from miniiaas.api.azure.storage.wire import BLOB, CONDITIONS, META, Operations
 from miniiaas.api.call import Call, HttpError, empty
 from miniiaas.api.downloads import http_date
+from miniiaas.api.object_headers import only_new
 from miniiaas.api.routes import STREAM
 from services import labelling, limits
 from services.errors import ChecksumError, NotFoundError, invalid, missing, unsupported
-from services.objects import descriptions, objects, uploads
+from services.objects import descriptions, joins, objects, uploads
 from services.objects.objects import Address, Description, Expected, ObjectView
 from services.operation import Context
 from storage.blobs import Reader
@@ -36,7 +37,8 @@ KEPT = (
     "Content-Disposition",
     "Cache-Control",
 )
-_PROPERTIES = tuple(f"x-ms-blob-{name.lower()}" for name in (*KEPT, "Content-MD5"))
+_LABEL = "x-object-tlp"
+_PROPERTIES = (*(f"x-ms-blob-{name.lower()}" for name in (*KEPT, "Content-MD5")), _LABEL)
 _DESCRIBING = (*_PROPERTIES, META, "if-none-match")
 
 
@@ -57,32 +59,18 @@ def _claimed_md5(call: Call, *headers: str) -> dict[str, str]:
     return {"md5": claims.pop()} if claims else {}
 
 
-def _must_be_new(call: Call) -> bool:
-    if (condition := call.header("If-None-Match")) not in (None, "*"):
-        raise unsupported("an If-None-Match other than * on a PUT")
-    return condition == "*"
-
-
 def _description(call: Call, *, of_body: bool) -> Description:
     """The plain headers describe the request's body, which for a block list is not the blob."""
     kept = {}
     for name in KEPT:
         if value := call.header(f"x-ms-blob-{name}") or (of_body and call.header(name)):
             kept[name] = limits.text(value, limits.HEADER_BYTES, name)
-    label = labelling.wanted(call.header("X-Object-Tlp") or None, None)
+    label = labelling.wanted(call.header(_LABEL) or None, None)
     return Description(kept.pop("Content-Type", _OCTETS), kept, wire.metadata(call), label)
 
 
 def _identifying(view: ObjectView) -> dict[str, str]:
-    """With the owner, hash and label under the names that they have in Swift."""
-    found = view.object
-    optional = {
-        "X-Object-Owner": view.owner,
-        "X-Object-Sha256": found.blob.sha256,
-        "X-Object-Tlp": labelling.strictest(found.labels),
-    }
-    always = {"Etag": f'"{found.etag}"', "Last-Modified": http_date(found.modified_at)}
-    return always | {name: value for name, value in optional.items() if value}
+    return object_headers.identifying(view, f'"{view.object.etag}"')
 
 
 def _describing(view: ObjectView, md5_header: str = "Content-MD5") -> dict[str, str]:
@@ -109,7 +97,7 @@ async def upload(
     if (call.header("x-ms-blob-type") or "").lower() != "blockblob":
         raise unsupported("an x-ms-blob-type other than BlockBlob")
     md5 = _claimed_md5(call, "Content-MD5", "x-ms-blob-content-md5")
-    expected = Expected(call.request.content_length, md5, new=_must_be_new(call))
+    expected = Expected(call.request.content_length, md5, new=only_new(call))
     address, description = Address(project_id, container, name), _description(call, of_body=True)
     view = await objects.upload(context, address, description, expected, call.pieces())
     return empty(201, _identifying(view) | {"Content-MD5": in_base64(view.object.blob.md5)})
@@ -132,17 +120,32 @@ async def _upload_id(context: Context, address: Address) -> str:
 
 
 @operations.add(
-    "PUT", BLOB, "object.create", comp="block", body=STREAM, query=("blockid",), headers=(META,)
+    "PUT",
+    BLOB,
+    "object.create",
+    comp="block",
+    body=STREAM,
+    query=("blockid",),
+    headers=(META, _LABEL),
 )
 async def stage_block(
     call: Call, context: Context, project_id: str, container: str, name: str
 ) -> web.Response:
-    """The SDKs send the blob's metadata with each block, and again with the list."""
+    """The SDKs send the blob's metadata and label with each block, and again with the list."""
     address, block = Address(project_id, container, name), _block_id(call)
     expected = Expected(call.request.content_length, _claimed_md5(call, "Content-MD5"))
     upload_id = await _upload_id(context, address)
     part = await uploads.add_part(context, address, upload_id, block, expected, call.pieces())
     return empty(201, {"Content-MD5": in_base64(part.blob.md5)})
+
+
+async def _block_ids(document: bytes) -> list[str]:
+    listed = xml.only(await xml.parse(document, "BlockList"), "Latest", "Uncommitted")
+    if len(listed) > limits.SEGMENTS:
+        raise joins.too_many()
+    if any(map(len, listed)):
+        raise xml.malformed("A block's id is text.")
+    return [(block.text or "").strip() for block in listed]
 
 
 def _not_staged() -> HttpError:
@@ -156,12 +159,12 @@ async def commit_blocks(
     call: Call, context: Context, project_id: str, container: str, name: str
 ) -> web.Response:
     address, description = Address(project_id, container, name), _description(call, of_body=False)
-    expected = Expected(None, _claimed_md5(call, "x-ms-blob-content-md5"), new=_must_be_new(call))
+    expected = Expected(None, _claimed_md5(call, "x-ms-blob-content-md5"), new=only_new(call))
     await objects.admit(context, address, description, expected)
     document = b"".join([piece async for piece in call.pieces()])
     md5 = hashlib.md5(document, usedforsecurity=False).hexdigest()
     Expected(digests=_claimed_md5(call, "Content-MD5")).check(md5, "")
-    ids = markup.block_ids(document)
+    ids = await _block_ids(document)
 
     def choose(parts: list[Part]) -> list[Part]:
         staged = {part.name: part for part in parts}

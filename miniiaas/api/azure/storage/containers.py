@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
+from urllib.parse import quote
 
 from aiohttp import web
 
-from miniiaas.api.azure.storage import blobs, markup, wire
-from miniiaas.api.azure.storage.markup import element, fields
+from miniiaas.api import xml
+from miniiaas.api.azure.storage import blobs, wire
 from miniiaas.api.azure.storage.wire import ACCOUNT, CONTAINER, META, Operations
 from miniiaas.api.call import Call, empty
 from miniiaas.api.downloads import http_date
+from miniiaas.api.xml import Markup, Tree, element
 from services import exclusive, labelling
 from services.errors import invalid, unsupported
 from services.objects import containers, descriptions
@@ -68,12 +70,18 @@ async def delete(call: Call, context: Context, project_id: str, container: str) 
     return empty(202)
 
 
-def _metadata(values: Mapping[str, str]) -> str:
-    entries = (
-        fields({name: value} if wire.IDENTIFIER.fullmatch(name) else {_INVALID: name})
-        for name, value in values.items()
-    )
-    return element("Metadata", *entries)
+def _metadata(call: Call, values: Mapping[str, str]) -> Tree | None:
+    if not call.query.get("include"):
+        return None
+    valid = {name: value for name, value in values.items() if wire.IDENTIFIER.fullmatch(name)}
+    return {**valid, _INVALID: [name for name in values if name not in valid]}
+
+
+def _named(tag: str, name: str, tree: Tree) -> Markup:
+    """With Azure's way for a blob's name that XML cannot carry."""
+    plain = xml.can_carry(name)
+    first = element("Name", name) if plain else element("Name", quote(name), Encoded="true")
+    return element(tag, Markup(first + xml.content(tree)))
 
 
 def _window(call: Call) -> Window:
@@ -84,7 +92,7 @@ def _window(call: Call) -> Window:
     if (most := call.number("maxresults")) == 0:
         raise invalid("`maxresults` must be 1 or more.")
     prefix, delimiter = call.query.get("prefix", ""), call.query.get("delimiter", "")
-    if not markup.can_carry(prefix + delimiter):  # clients ask for the next page with our echo
+    if not xml.can_carry(prefix + delimiter):  # clients ask for the next page with our echo
         raise invalid("`prefix` and `delimiter` must not contain control characters.")
     try:
         after = bytes.fromhex(call.query.get("marker", "")).decode()
@@ -98,7 +106,7 @@ def _page(
     window: Window,
     tag: str,
     found: Sequence[Listed | str],
-    describe: Callable[[Listed], str],
+    describe: Callable[[Listed], Markup],
     **attributes: str,
 ) -> web.Response:
     shown, following = found[: window.limit - 1], ""
@@ -109,24 +117,17 @@ def _page(
         name: call.query.get(name.lower()) or None
         for name in ("Prefix", "Marker", "MaxResults", "Delimiter")
     }
-    entries = [
-        element("BlobPrefix", markup.name(one)) if isinstance(one, str) else describe(one)
-        for one in shown
-    ]
-    parts = fields(asked), element(tag, *entries), fields({"NextMarker": following})
+    entries = (_named("BlobPrefix", x, {}) if isinstance(x, str) else describe(x) for x in shown)
+    tree = {**asked, tag: Markup("".join(entries)), "NextMarker": following}
     endpoint = f"{call.base_url}/{call.path.split('/')[1]}/"
-    return markup.respond(
-        element("EnumerationResults", *parts, ServiceEndpoint=endpoint, **attributes)
-    )
+    return xml.respond("EnumerationResults", tree, 200, {}, ServiceEndpoint=endpoint, **attributes)
 
 
 @operations.add("GET", ACCOUNT, "account.show", comp="list", query=_PAGING)
 async def list_containers(call: Call, context: Context, project_id: str) -> web.Response:
-    def describe(one: Container) -> str:
-        parts = [fields({"Name": one.name}), element("Properties", fields(_identifying(one)))]
-        if call.query.get("include"):
-            parts.append(_metadata(one.metadata))
-        return element("Container", *parts)
+    def describe(one: Container) -> Markup:
+        tree = {"Properties": _identifying(one), "Metadata": _metadata(call, one.metadata)}
+        return element("Container", {"Name": one.name, **tree})
 
     window = _window(call)
     view = await containers.show_account(context, project_id, window)
@@ -135,7 +136,7 @@ async def list_containers(call: Call, context: Context, project_id: str) -> web.
 
 @operations.add("GET", CONTAINER, "container.show", comp="list", query=(*_PAGING, "delimiter"))
 async def list_blobs(call: Call, context: Context, project_id: str, container: str) -> web.Response:
-    def describe(entry: Entry) -> str:
+    def describe(entry: Entry) -> Markup:
         one = described[entry.name]
         properties = {
             **{name: one.headers.get(name) for name in blobs.KEPT},
@@ -152,10 +153,8 @@ async def list_blobs(call: Call, context: Context, project_id: str, container: s
             "Owner": view.owners.get(one.owner_id),
             "Tlp": labelling.strictest(one.labels),
         }
-        parts = [markup.name(one.name), element("Properties", fields(properties))]
-        if call.query.get("include"):
-            parts.append(_metadata(one.metadata))
-        return element("Blob", *parts)
+        tree = {"Properties": properties, "Metadata": _metadata(call, one.metadata)}
+        return _named("Blob", one.name, tree)
 
     window = _window(call)
     view, described = await descriptions.listing(context, project_id, container, window)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
+from miniiaas.api import object_headers, xml
 from miniiaas.api.azure import names
 from miniiaas.api.azure.signin import challenge, request_id
-from miniiaas.api.azure.storage import markup
 from miniiaas.api.call import Call, HttpError
 from miniiaas.api.routes import NO_BODY, STREAM, H, Handler, Route
 from services.errors import invalid, missing, unsupported
@@ -129,7 +129,7 @@ def _refuse_unheeded(call: Call, operation: Operation) -> None:
             message = f"This cloud does not support the parameter `{name[:64]}` here."
             raise HttpError(400, "bad_parameter", message)
     for name in map(str.lower, call.request.headers):
-        if name.startswith("x-ms-") or name in CONDITIONS:
+        if name.startswith(("x-ms-", "x-object-")) or name in (*CONDITIONS, "content-range"):
             listed = META if name.startswith(META) else name
             if listed not in _ANY_HEADER and listed not in operation.headers:
                 message = f"This cloud does not support the header {name[:64]} here."
@@ -144,13 +144,9 @@ async def _enter(call: Call, account: str) -> tuple[Context, str]:
 
 
 def metadata(call: Call) -> dict[str, str]:
-    """By lower-case name, as every face keeps it."""
-    found = {}
-    for header in map(str.lower, call.request.headers):
-        if header.startswith(META):
-            if not IDENTIFIER.fullmatch(name := header.removeprefix(META)):
-                raise invalid("A metadata name has letters, digits and _, and no digit first.")
-            found[name] = call.header(header) or ""
+    found = object_headers.prefixed(call, META)
+    if not all(map(IDENTIFIER.fullmatch, found)):
+        raise invalid("A metadata name has letters, digits and _, and no digit first.")
     return found
 
 
@@ -166,7 +162,5 @@ def render_error(call: Call, error: HttpError) -> web.Response:
     general = _BY_MESSAGE.get(error.message) or _BY_STATUS.get(error.status, "InternalError")
     code, status = _BY_REASON.get(error.reason, (general, error.status))
     headers = {"x-ms-error-code": code, "X-Error-Reason": error.reason}
-    said = markup.fields({"Code": code, "Message": error.message})
-    return markup.respond(
-        markup.element("Error", said), status, headers | _common(call) | challenge(error)
-    )
+    said = {"Code": code, "Message": error.message}
+    return xml.respond("Error", said, status, headers | _common(call) | challenge(error))

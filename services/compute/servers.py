@@ -23,8 +23,6 @@ from storage.compute import FLAVORS, KEYPAIRS, SERVERS, Flavor, Image, Server
 from storage.jobs import Job
 
 HOST = "local"  # the only one so far
-AT_ONCE = 50  # servers that one request makes
-TAGS, TAG = 50, 60  # of a server; characters of one
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,9 +91,11 @@ def _address(text: str, version: int) -> str:
 
 
 def _tags(given: list[str]) -> list[str]:
-    tags = sorted({limits.name(tag, TAG, "tags") for tag in given})
-    if len(tags) > TAGS or any("," in tag or "/" in tag for tag in tags):
-        raise invalid(f"A server has at most {TAGS} `tags`, and none with a comma or a slash.")
+    tags = sorted({limits.name(tag, limits.SERVER_TAG, "tags") for tag in given})
+    if len(tags) > limits.SERVER_TAGS or any("," in tag or "/" in tag for tag in tags):
+        raise invalid(
+            f"A server has at most {limits.SERVER_TAGS} `tags`, and none with a comma or a slash."
+        )
     if any(tag.upper().startswith("TLP:") for tag in tags):
         raise invalid("No tag may pose as a label; set one with PUT /v3/labels.")
     return tags
@@ -113,8 +113,10 @@ def create(op: Op, new: NewServer) -> ServerView:
     keypair = KEYPAIRS.get(op.tx, op.actor, new.key_name)
     if new.key_name and not keypair:
         raise invalid("`key_name` is not one of your keypairs.")
-    if not 1 <= new.least <= new.most <= AT_ONCE:
-        raise invalid(f"`min_count` and `max_count` must rise from 1 to at most {AT_ONCE}.")
+    if not 1 <= new.least <= new.most <= limits.MADE_AT_ONCE:
+        raise invalid(
+            f"`min_count` and `max_count` must rise from 1 to at most {limits.MADE_AT_ONCE}."
+        )
     count = quotas.fitting(op, project.id, flavor, new.least, new.most)
     model = Server(
         "",
@@ -216,11 +218,18 @@ def begin(op: Op, server: Server, task: str) -> None:
     SERVERS.put(op.tx, replace(server, task=task, updated_at=op.now))
 
 
+def _start(op: Op, server: Server, task: str) -> None:
+    begin(op, server, task)
+    if task == "delete":
+        op.start_job(guests.DELETE, server.id)
+    else:
+        op.start_job(guests.TRANSITION, server.id, task=task)
+
+
 @writes("server.change_state")
 def change_state(op: Op, server_id: str, task: str) -> None:
     """`task` is start, stop, reboot, reset, pause or unpause."""
-    begin(op, find_unlocked(op, server_id), task)
-    op.start_job(guests.TRANSITION, server_id, task=task)
+    _start(op, find_unlocked(op, server_id), task)
     op.action = f"server.{task}"
 
 
@@ -240,8 +249,7 @@ def regroup(op: Op, server_id: str, group: str, *, member: bool) -> Job:
 
 @writes("server.delete")
 def delete(op: Op, server_id: str) -> None:
-    begin(op, find_unlocked(op, server_id), "delete")
-    op.start_job(guests.DELETE, server_id)
+    _start(op, find_unlocked(op, server_id), "delete")
 
 
 def _bring_all(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, Server]]:
@@ -250,18 +258,12 @@ def _bring_all(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, S
     for server_id in dict.fromkeys(server_ids):
         server, target = find_unlocked(op, server_id), lifecycle.TRANSITIONS[task].target
         if server.task != task and (server.task or server.status != target):
-            begin(op, server, task)
-            if task == "delete":
-                op.start_job(guests.DELETE, server_id)
-            else:
-                op.start_job(guests.TRANSITION, server_id, task=task)
+            _start(op, server, task)
             op.record(op.subject, f"server.{task}", op.names, **op.details)
         changes.append((server, SERVERS.one(op.tx, server_id)))
     op.about(None)
     return changes
 
 
-change_all, delete_all = (
-    writes("server.change_state")(_bring_all),
-    writes("server.delete")(_bring_all),
-)
+change_all = writes("server.change_state")(_bring_all)
+delete_all = writes("server.delete")(_bring_all)

@@ -169,6 +169,12 @@ def with_implied(tx: Tx, role_ids: Sequence[str]) -> list[Role]:
     )
 
 
+def project_by_prefix(tx: Tx, prefix: str) -> Project | None:
+    """Ids are hexadecimal, so all that start alike sort before the prefix and a g."""
+    found = PROJECTS.where(tx, "id >= ? AND id < ? LIMIT 1", prefix, f"{prefix}g")
+    return found[0] if found else None
+
+
 def ancestors(tx: Tx, project: Project) -> list[Project]:
     """The parent first."""
     parent = PROJECTS.get(tx, project.parent_id)

@@ -207,7 +207,6 @@ def snapshot_server(
 
 server.command("export")(forensics.export_disk)
 server.command("memory")(forensics.capture_memory)
-server.command("console")(forensics.console)
 
 
 @server.command("log")

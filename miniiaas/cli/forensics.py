@@ -1,4 +1,4 @@
-"""`server console`, `server export` and `server memory`: looking into a server."""
+"""`console`, `server export` and `server memory`: looking into a server."""
 
 import re
 import sys

@@ -15,11 +15,7 @@ def _bring(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, Serve
     for server_id in dict.fromkeys(server_ids):
         server, target = servers.find_unlocked(op, server_id), lifecycle.TRANSITIONS[task].target
         if server.task != task and (server.task or server.status != target):
-            servers.begin(op, server, task)
-            if task == "delete":
-                op.start_job(guests.DELETE, server_id, project_id=server.project_id)
-            else:
-                op.start_job(guests.TRANSITION, server_id, task=task)
+            servers.start_task(op, server, task)
             op.record(op.subject, f"server.{task}", op.names, **op.details)
         changes.append((server, SERVERS.one(op.tx, server_id)))
     op.about(None)

@@ -218,10 +218,10 @@ def begin(op: Op, server: Server, task: str) -> None:
     SERVERS.put(op.tx, replace(server, task=task, updated_at=op.now))
 
 
-def _start(op: Op, server: Server, task: str) -> None:
+def start_task(op: Op, server: Server, task: str) -> None:
     begin(op, server, task)
     if task == "delete":
-        op.start_job(guests.DELETE, server.id)
+        op.start_job(guests.DELETE, server.id, project_id=server.project_id)
     else:
         op.start_job(guests.TRANSITION, server.id, task=task)
 
@@ -229,7 +229,7 @@ def _start(op: Op, server: Server, task: str) -> None:
 @writes("server.change_state")
 def change_state(op: Op, server_id: str, task: str) -> None:
     """`task` is start, stop, reboot, reset, pause or unpause."""
-    _start(op, find_unlocked(op, server_id), task)
+    start_task(op, find_unlocked(op, server_id), task)
     op.action = f"server.{task}"
 
 
@@ -249,21 +249,4 @@ def regroup(op: Op, server_id: str, group: str, *, member: bool) -> Job:
 
 @writes("server.delete")
 def delete(op: Op, server_id: str) -> None:
-    _start(op, find_unlocked(op, server_id), "delete")
-
-
-def _bring_all(op: Op, server_ids: list[str], task: str) -> list[tuple[Server, Server]]:
-    """All or none, but for those that are there or on their way. Returns each before and after."""
-    changes = []
-    for server_id in dict.fromkeys(server_ids):
-        server, target = find_unlocked(op, server_id), lifecycle.TRANSITIONS[task].target
-        if server.task != task and (server.task or server.status != target):
-            _start(op, server, task)
-            op.record(op.subject, f"server.{task}", op.names, **op.details)
-        changes.append((server, SERVERS.one(op.tx, server_id)))
-    op.about(None)
-    return changes
-
-
-change_all = writes("server.change_state")(_bring_all)
-delete_all = writes("server.delete")(_bring_all)
+    start_task(op, find_unlocked(op, server_id), "delete")

@@ -20,8 +20,15 @@ from sid.decision import ALLOW, hide
 from sid.facts import Kind
 from sid.principals import sign_in as may_sign_in
 from storage.database import Tx
-from storage.directories import project_by_prefix
-from storage.identity import CREDENTIALS, DOMAINS, PROJECTS, Domain, Project, Token
+from storage.identity import (
+    CREDENTIALS,
+    DOMAINS,
+    PROJECTS,
+    Domain,
+    Project,
+    Token,
+    project_by_prefix,
+)
 
 PROJECT = "resource group"  # as a refusal calls one
 

@@ -15,7 +15,7 @@ from services.sharing import people
 from sid import identity, visibility
 from sid.facts import ADMIN, MEMBER, READER, Domain, Project
 from storage import identity as rows
-from storage.directories import ASSIGNMENT_NAMES, AssignmentName
+from storage.assignment_names import ASSIGNMENT_NAMES, AssignmentName
 from storage.identity import DOMAINS, GRANTS, GROUPS, PROJECTS, USERS
 from storage.sids import MEMBERS
 

@@ -1,4 +1,4 @@
-"""`server console`, on a real terminal. A simulated server echoes what is typed."""
+"""`console`, on a real terminal. A simulated server echoes what is typed."""
 
 import os
 import pty
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-CONSOLE = [sys.executable, "-m", "miniiaas", "server", "console", "web"]
+CONSOLE = [sys.executable, "-m", "miniiaas", "console", "web"]
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_a_server_hangs_up(web, cli):
     with console(status=0) as terminal:
         cli("server stop web")
         terminal.until(b"The server web hung up.\r\n")
-    assert "SHUTOFF has no console" in cli("server console web", status=1).err
+    assert "SHUTOFF has no console" in cli("console web", status=1).err
 
 
 def test_access_ends(web, cli, sip):

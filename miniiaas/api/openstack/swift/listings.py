@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from xml.etree.ElementTree import Element, SubElement, tostring
 
 import msgspec
 from aiohttp import web
 
+from miniiaas.api import xml
 from miniiaas.api.call import Call
 from miniiaas.api.openstack.wire import Json
 from services import limits
@@ -14,7 +14,6 @@ from services.errors import PreconditionError, invalid
 from storage.objects import Window
 
 _TYPES = {"plain": "text/plain", "json": "application/json", "xml": "application/xml"}
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def window(call: Call) -> Window:
@@ -67,15 +66,10 @@ def render(
 
 
 def _xml(root: str, name: str, entries: Sequence[Json]) -> bytes:
-    tree = Element(root, name=name)
-    for entry in entries:
-        if "subdir" in entry:
-            SubElement(SubElement(tree, "subdir", name=entry["subdir"]), "name").text = entry[
-                "subdir"
-            ]
-            continue
-        element = SubElement(tree, "container" if root == "account" else "object")
-        for key, value in entry.items():
-            SubElement(element, key).text = str(value)
-    text = _NOT_XML.sub("\ufffd", tostring(tree, encoding="unicode")).replace("\r", "&#13;")
+    def shown(entry: Json) -> str:
+        if folder := entry.get("subdir"):
+            return xml.element("subdir", {"name": folder}, name=folder)
+        return xml.element("container" if root == "account" else "object", entry)
+
+    text = xml.element(root, xml.Markup("".join(map(shown, entries))), name=name)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}'.encode()

@@ -6,7 +6,7 @@ from urllib.parse import quote
 import msgspec
 from aiohttp import web
 
-from miniiaas.api import downloads
+from miniiaas.api import downloads, object_headers
 from miniiaas.api.call import Call, HttpError, decode, respond
 from miniiaas.api.downloads import http_date
 from miniiaas.api.openstack.swift import bulk, headers, links, manifests
@@ -32,17 +32,8 @@ def _manifest_asked(call: Call, verb: str) -> bool:
 
 def _identifying(view: ObjectView) -> dict[str, str]:
     found = view.object
-    answer = {
-        "Etag": f'"{found.etag}"' if found.segments_etag else found.etag,
-        "Last-Modified": http_date(found.modified_at),
-    }
-    if view.owner:
-        answer["X-Object-Owner"] = view.owner
-    if found.blob.sha256:
-        answer["X-Object-Sha256"] = found.blob.sha256
-    if found.labels:
-        answer["X-Object-Tlp"] = found.labels[-1].tlp
-    return answer
+    etag = f'"{found.etag}"' if found.segments_etag else found.etag
+    return object_headers.identifying(view, etag)
 
 
 def _stored(view: ObjectView) -> dict[str, str]:

@@ -1,5 +1,6 @@
 import logging
 import os
+import signal
 import subprocess
 
 import pytest
@@ -17,6 +18,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A background run ignores Ctrl-C, and so would the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # The developer's own clouds and proxies must not reach the tests, nor the tests reach them.
 for name in list(os.environ):
@@ -47,5 +51,5 @@ def tiny_image(tmp_path_factory):
 
 
 def pytest_collection_modifyitems(items):
-    """The two long tests go first, so that the rest can run beside them."""
-    items.sort(key=lambda item: {"test_readme.py": 0, "test_model.py": 1}.get(item.path.name, 2))
+    """The long tests go first, so that the rest can run beside them."""
+    items.sort(key=lambda item: item.path.name not in ("test_readme.py", "test_model.py"))

@@ -29,18 +29,19 @@ class Receipt(Row, frozen=True):
     project_id: str
     sid_id: str
     admin_ids: list[str]
-    document: dict[str, Any]  # but for its list of hashes
+    document: dict[str, Any]  # but for its long lists
 
 
 class ReceiptPage(Row, frozen=True):
     receipt_id: str  # its project's
+    field: str
     number: int
-    hashes: list[str]
+    items: list[Any]
 
 
 EVENTS = Table("events", Event, order="position")
 RECEIPTS = Table("receipts", Receipt, ("project_id",))
-RECEIPT_PAGES = Table("receipt_pages", ReceiptPage, ("receipt_id", "number"))
+RECEIPT_PAGES = Table("receipt_pages", ReceiptPage, ("receipt_id", "field", "number"))
 
 
 def last_position(tx: Tx) -> int:

@@ -23,7 +23,8 @@ from storage.compute import IMAGES, SERVERS
 from storage.database import Tx
 from storage.events import EVENTS, RECEIPT_PAGES, RECEIPTS, Receipt, ReceiptPage
 
-_PAGE = 2000  # hashes
+_PAGE = 1000
+_PAGED = ("sha256", "copies_out")  # the lists that grow with the project
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,27 +70,31 @@ def _uncounted(tx: Tx, project_id: str) -> bool:
 
 def noting(project_id: str, found: Document) -> list[Callable[[Tx], None]]:
     """The writes that put a stock on a project's receipt, if it has one that lacks it."""
-    hashes = found.get("sha256", [])
 
-    def add_page(tx: Tx, start: int) -> None:
+    def add_page(tx: Tx, field: str, start: int) -> None:
         if _uncounted(tx, project_id):
-            RECEIPT_PAGES.put(tx, ReceiptPage(project_id, start, hashes[start : start + _PAGE]))
+            items = found[field][start : start + _PAGE]
+            RECEIPT_PAGES.put(tx, ReceiptPage(project_id, field, start, items))
 
     def add_rest(tx: Tx) -> None:
         if _uncounted(tx, project_id):
-            _amend(tx, project_id, found | {"sha256": []})
+            _amend(tx, project_id, found)
 
-    return [*(partial(add_page, start=n) for n in range(0, len(hashes), _PAGE)), add_rest]
+    pages = [(field, n) for field in _PAGED for n in range(0, len(found[field]), _PAGE)]
+    return [*(partial(add_page, field=field, start=n) for field, n in pages), add_rest]
 
 
 def _amend(tx: Tx, project_id: str, fields: Document) -> None:
     receipt = RECEIPTS.one(tx, project_id)
-    RECEIPTS.put(tx, replace(receipt, document=receipt.document | fields))
+    short = fields | {field: [] for field in _PAGED if field in fields}
+    RECEIPTS.put(tx, replace(receipt, document=receipt.document | short))
 
 
 def _whole(tx: Tx, receipt: Receipt) -> Document:
-    pages = RECEIPT_PAGES.find(tx, receipt_id=receipt.project_id)
-    return receipt.document | {"sha256": [one for page in pages for one in page.hashes]}
+    lists: dict[str, list[object]] = {field: [] for field in _PAGED}
+    for page in RECEIPT_PAGES.find(tx, receipt_id=receipt.project_id):
+        lists[page.field] += page.items
+    return receipt.document | lists
 
 
 def stock(tx: Tx, project_id: str) -> Document:
@@ -127,7 +132,7 @@ async def sign(cloud: Cloud, target_id: str) -> None:
 
     def signed(tx: Tx, project_id: str) -> Document:
         whole = _whole(tx, RECEIPTS.one(tx, project_id))
-        return signing.signed(cloud.keys, "receipt", whole) | {"sha256": []}
+        return signing.signed(cloud.keys, "receipt", whole)
 
     for project_id in await work(cloud, partial(_close, target_id=target_id)):
         document = await cloud.db.read(partial(signed, project_id=project_id))

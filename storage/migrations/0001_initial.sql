@@ -276,12 +276,13 @@ CREATE TABLE receipts (
     document TEXT NOT NULL -- has a signature once the destruction is complete
 );
 
--- A receipt's list of hashes, in pages, so that no write is large.
+-- A receipt's long lists, in pages, so that no write is large.
 CREATE TABLE receipt_pages (
     receipt_id TEXT NOT NULL REFERENCES receipts,
+    field TEXT NOT NULL,
     number BIGINT NOT NULL,
-    hashes TEXT NOT NULL,
-    PRIMARY KEY (receipt_id, number)
+    items TEXT NOT NULL,
+    PRIMARY KEY (receipt_id, field, number)
 );
 
 -- Objects

@@ -180,3 +180,15 @@ def test_a_bundle_leaves_out_what_is_labelled_while_it_streams(world):
         ours.put("/v3/labels", {"label": image | {"tlp": "RED"}}).expect(200)
         found = re.findall(rb"the content of (\w)", answer.read())
     assert found == [b"c"]
+
+
+def test_a_receipt_that_is_stored_in_pages_is_whole_and_in_order(world, monkeypatch):
+    monkeypatch.setattr("services.audit.receipts._PAGE", 2)
+    sip, home = world.cps.analyst.in_project(world.sip), world.cps.analyst.at_work
+    hashes = [sip.upload("c", str(n), bytes(n)).headers["X-Object-Sha256"] for n in range(5)]
+    home.copy_from(sip, "container", {"container": "c"}).expect(201)
+    left = [event["id"] for event in world.events() if event["action"] == "copy.out"]
+    world.seat(world.cps).delete(f"/v3/sips/{world.sip}").expect(204)
+    (receipt,) = world.cps.admin.home.get("/v3/receipts").json["receipts"]
+    assert receipt["sha256"] == sorted(hashes)
+    assert [one["event_id"] for one in receipt["copies_out"]] == left

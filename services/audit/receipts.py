@@ -86,7 +86,7 @@ def noting(project_id: str, found: Document) -> list[Callable[[Tx], None]]:
 
 def _amend(tx: Tx, project_id: str, fields: Document) -> None:
     receipt = RECEIPTS.one(tx, project_id)
-    short = fields | {field: [] for field in _PAGED if field in fields}
+    short: Document = fields | {field: [] for field in _PAGED if field in fields}
     RECEIPTS.put(tx, replace(receipt, document=receipt.document | short))
 
 

@@ -50,9 +50,8 @@ def last_position(tx: Tx) -> int:
 
 def head(tx: Tx, chain_id: str) -> tuple[int, str] | None:
     """The length of a chain and its last hash."""
-    query = "SELECT sequence, hash FROM events WHERE chain_id = ? ORDER BY position DESC LIMIT 1"
-    found: tuple[int, str] | None = tx.execute(query, (chain_id,)).fetchone()
-    return found
+    _, length, last = tail(tx, chain_id)
+    return (length, last) if last else None
 
 
 def tail(tx: Tx, chain_id: str) -> tuple[int, int, str | None]:

@@ -1,12 +1,10 @@
 """The wiring: a cloud on a data directory, behind its faces, on one port."""
 
 import asyncio
-import gc
 import logging
 import shlex
 import shutil
 import signal
-import sys
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -22,7 +20,7 @@ from miniiaas.api.front import Front
 from miniiaas.api.meter import Meter
 from miniiaas.api.pipeline import Pipeline
 from miniiaas.faces import FACES
-from miniiaas.host import listening
+from miniiaas.host import listening, tuning
 from miniiaas.host.passphrases import vault_of
 from miniiaas.settings import Settings, networks, path_of
 from services import bootstrap, quotas
@@ -172,8 +170,6 @@ def serve(settings: Settings) -> None:
     """Raises UnusableError if it cannot start."""
     vault = vault_of(settings)
     listening.raise_file_limit()
-    gc.freeze()  # what has been loaded stays, so no collection need look at it again
-    gc.set_threshold(20_000)  # most requests are over and freed before a collection sees them
-    sys.setswitchinterval(0.0005)  # a request needs the GIL often, and may wait this long for it
+    tuning.tune()
     with logs.to_standard_error() as requests:
         uvloop.run(_serve(settings, vault, requests))

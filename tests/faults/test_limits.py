@@ -9,6 +9,7 @@ import json
 import re
 import tarfile
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -18,9 +19,9 @@ from miniiaas.api.downloads import RANGES
 from miniiaas.api.openstack.swift import bulk
 from miniiaas.api.routes import JSON_BODY
 from services import limits
-from services.identity.passwords import FAILURES
+from services.identity.passwords import FAILURES, Cost
 from tests.support.servers import ProcessServer
-from tests.support.world import IMAGES, World, log_in
+from tests.support.world import IMAGES, World, at_once, log_in
 
 pytestmark = pytest.mark.slow
 
@@ -201,3 +202,17 @@ def test_guesses_at_a_password(world):
     assert "Too many failed logins" in refusal.text
     assert 0 < int(refusal.headers["Retry-After"]) <= 60
     world.cps.admin.unscoped()
+
+
+def test_logins_give_their_memory_back(tmp_path):
+    def resident():
+        status = Path(f"/proc/{server.process.pid}/status").read_text()
+        return int(re.search(r"VmRSS:\s*(\d+)", status)[1])
+
+    def guess(number):
+        return log_in(server, {"id": str(number)}, "wrong").expect(401)
+
+    with ProcessServer(tmp_path / "data") as server:
+        before = resident()
+        at_once(*(partial(guess, number) for number in range(12)))
+        assert resident() - before < Cost().kibibytes / 2

@@ -8,7 +8,7 @@ from tests.support.world import World, log_in
 
 
 def refusal(*arguments):
-    command = [sys.executable, "-m", "miniiaas", "serve", *map(str, arguments)]
+    command = [sys.executable, "-m", "miniiaas", "serve", "--driver=noop", *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 1
     (line,) = done.stderr.splitlines()

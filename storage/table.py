@@ -3,7 +3,7 @@
 Column names come from the row type and from keywords in our own code; values are always parameters.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import starmap
 from typing import Any, Generic, TypeVar, get_origin
@@ -76,6 +76,11 @@ class Table(Generic[R]):
 
     def find(self, tx: Tx, **equal: object) -> list[R]:
         return self.where(tx, f"{self._matching(*equal)} ORDER BY {self._order}", *equal.values())
+
+    def stream(self, tx: Tx, **equal: object) -> Iterator[R]:
+        """Like `find`, but a row at a time. Use it up within the transaction."""
+        query = f"{self._select} WHERE {self._matching(*equal)} ORDER BY {self._order}"
+        return map(self._load, tx.execute(query, tuple(equal.values())))
 
     def search(self, tx: Tx, **filters: object) -> list[R]:
         """Like `find`, but a filter that is None matches every row."""

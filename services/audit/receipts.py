@@ -7,7 +7,9 @@ It holds no name.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
+from msgspec import Raw
 from msgspec.structs import replace
 
 from services.audit import reading, signing
@@ -90,18 +92,22 @@ def _amend(tx: Tx, project_id: str, fields: Document) -> None:
     RECEIPTS.put(tx, replace(receipt, document=receipt.document | short))
 
 
-def _whole(tx: Tx, receipt: Receipt) -> Document:
+def _whole(tx: Tx, receipt: Receipt, form: Callable[[list[Any]], list[Any]] = list) -> Document:
     lists: dict[str, list[object]] = {field: [] for field in _PAGED}
-    for page in RECEIPT_PAGES.find(tx, receipt_id=receipt.project_id):
-        lists[page.field] += page.items
+    for page in RECEIPT_PAGES.stream(tx, receipt_id=receipt.project_id):
+        lists[page.field] += form(page.items)
     return receipt.document | lists
+
+
+def _encoded(items: list[Any]) -> list[Raw]:
+    """One item that stands for them all. To encode all pages in one call would hog the GIL."""
+    return [Raw(signing.canonical(items)[1:-1])]
 
 
 def stock(tx: Tx, project_id: str) -> Document:
     totals = objects.totals(tx, project_id)
     images = IMAGES.find(tx, project_id=project_id)
     disks = [image.blob for image in images if image.blob]
-    left = [e for e in EVENTS.find(tx, chain_id=project_id, action="copy.out") if not e.denial]
     failed = {
         e.details["job_id"] for e in EVENTS.find(tx, chain_id=project_id, action="copy.failed")
     }
@@ -121,8 +127,8 @@ def stock(tx: Tx, project_id: str) -> Document:
                 "actor_id": event.actor_id,
             }
             | {key: event.details[key] for key in ("type", "sha256", "other_project_id")}
-            for event in left
-            if event.details["job_id"] not in failed
+            for event in EVENTS.stream(tx, chain_id=project_id, action="copy.out")
+            if not event.denial and event.details["job_id"] not in failed
         ],
     }
 
@@ -131,7 +137,7 @@ async def sign(cloud: Cloud, target_id: str) -> None:
     """Those of a project, or of a whole sid, that has just been destroyed."""
 
     def signed(tx: Tx, project_id: str) -> Document:
-        whole = _whole(tx, RECEIPTS.one(tx, project_id))
+        whole = _whole(tx, RECEIPTS.one(tx, project_id), _encoded)
         return signing.signed(cloud.keys, "receipt", whole)
 
     for project_id in await work(cloud, partial(_close, target_id=target_id)):

@@ -63,6 +63,9 @@ class Object(Row, frozen=True):
         return 0 if self.segments_etag else self.blob.size
 
 
+UNLABELLED = "[]"
+
+
 class Entry(Row, frozen=True, gc=False):
     """As much of an object as a listing shows."""
 
@@ -78,7 +81,7 @@ class Entry(Row, frozen=True, gc=False):
 
     @property
     def stacked(self) -> list[Label]:
-        return [] if self.labels == "[]" else json.decode(self.labels, type=list[Label])
+        return [] if self.labels == UNLABELLED else json.decode(self.labels, type=list[Label])
 
 
 class Segment(Row, frozen=True, array_like=True):

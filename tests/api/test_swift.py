@@ -1,7 +1,9 @@
 import email
 import hashlib
 import random
+import time
 import tracemalloc
+from unittest import mock
 from xml.etree import ElementTree
 
 import pytest
@@ -213,3 +215,14 @@ def test_nothing_is_ever_public_in_a_sid(world, swift, header):
 def test_what_is_not_supported_is_refused_by_name(swift, header):
     assert header in swift.upload("c", "o", **{header: "1"}).expect(400).text
     assert listed(swift) == []
+
+
+@pytest.mark.parametrize("fraction", ["000000", "000001", "250000", "999999"])
+def test_a_listed_time_always_has_six_decimals(world, fraction):
+    swift, now = world.cps.analyst.at_work, int(time.time())
+    with mock.patch("time.time", lambda: float(f"{now}.{fraction}")):
+        swift.upload("timed", "o").expect(201)
+    expected = time.strftime(f"%Y-%m-%dT%H:%M:%S.{fraction}", time.gmtime(now))
+    for path in (swift.path(), swift.path("timed")):
+        assert swift.get(f"{path}?format=json").json[0]["last_modified"] == expected
+        assert f"<last_modified>{expected}<" in swift.get(f"{path}?format=xml").text

@@ -1,8 +1,7 @@
 """Accounts and containers."""
 
 import re
-import time
-from functools import lru_cache
+from datetime import UTC, datetime
 
 from aiohttp import web
 from msgspec import Struct
@@ -15,7 +14,7 @@ from miniiaas.api.routes import PUBLIC, STREAM, Routes
 from services import limits, quotas
 from services.errors import invalid
 from services.objects import containers, naming
-from storage.objects import Container, Entry
+from storage.objects import UNLABELLED, Container, Entry
 
 routes = Routes()
 
@@ -58,14 +57,11 @@ async def health(call: Call) -> web.Response:
     return web.Response(text="OK")
 
 
-def _listed_time(seconds: float) -> str:
-    whole, _, fraction = f"{seconds:.6f}".partition(".")
-    return _second(whole) + fraction
-
-
-@lru_cache(maxsize=1024)  # objects tend to arrive together
-def _second(whole: str) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S.", time.gmtime(int(whole)))
+def _listed_time(seconds: float) -> datetime | str:
+    """Without a zone, and with six decimals, which the encoder would leave off a whole second."""
+    zoned = datetime.fromtimestamp(seconds, UTC)
+    moment = datetime.combine(zoned, zoned.time())  # much quicker than formatting, or `replace`
+    return moment if moment.microsecond else f"{moment.isoformat()}.000000"
 
 
 def _container_entry(entry: Container | str) -> Json:
@@ -84,7 +80,7 @@ class _Listed(Struct, omit_defaults=True, gc=False):
     hash: str
     bytes: int
     content_type: str
-    last_modified: str
+    last_modified: datetime | str
     sha256: str
     owner: str | None = None
     tlp: str | None = None
@@ -102,7 +98,7 @@ def _object_entry(entry: Entry | str, owners: dict[str, str]) -> _Listed | Json:
         _listed_time(entry.modified_at),
         entry.blob_sha256,
         owners.get(entry.owner_id),
-        labels[-1].tlp if (labels := entry.stacked) else None,
+        None if entry.labels == UNLABELLED else entry.stacked[-1].tlp,
         entry.segments_etag and f'"{entry.segments_etag}"',
     )
 

@@ -1,7 +1,6 @@
 """The load generators: wrk for many small requests, and curl for one large one."""
 
 import hashlib
-import mmap
 import os
 import subprocess
 from collections.abc import Iterator
@@ -34,46 +33,45 @@ def wrk(client: Client, path: str, seconds: int, kind: str, *arguments: object) 
 
 @dataclass(frozen=True)
 class Payload:
-    """A large object in a file in memory, which curl sends from and receives into."""
+    """A large object in a file in memory, which curl sends from."""
 
     descriptor: int
-    content: mmap.mmap
+    size: int
     md5: str
 
     def put(self, store: Client, path: str) -> Sample:
         """Bytes a second."""
         source = f"/proc/{os.getpid()}/fd/{self.descriptor}"
-        return self._curl(store, path, 201, subprocess.DEVNULL, "-T", source, "-H", "Expect:")
+        return self._curl(store, path, 201, "-T", source, "-H", "Expect:")
 
     def get(self, store: Client, path: str) -> Sample:
-        """Bytes a second. The file is blanked and not cut, so curl has no pages to allocate."""
-        size = len(self.content)
-        for start in range(0, size, MIB):
-            self.content[start : start + MIB] = bytes(min(MIB, size - start))
-        os.lseek(self.descriptor, 0, os.SEEK_SET)
-        sample = self._curl(store, path, 200, self.descriptor)
-        self.content.seek(0)
-        same = all(self.content.read(MIB) == block for block in blocks(size))
-        whole = os.lseek(self.descriptor, 0, os.SEEK_CUR) == size
-        check(same and whole, f"{store.url}{path} came back changed")
-        return sample
+        """Bytes a second. Only an untimed download is kept and compared: curl is slow to write."""
+        response = store.begin("GET", path)
+        same = all(response.read(MIB) == block for block in blocks(self.size))
+        check(same and not response.read(), f"{store.url}{path} came back changed")
+        return self._curl(store, path, 200)
 
-    def _curl(self, store: Client, path: str, status: int, output: int, *options: str) -> Sample:
+    def _curl(self, store: Client, path: str, status: int, *options: str) -> Sample:
         command = ["curl", "-q", "-sS", "-m300", "-H", f"X-Auth-Token: {store.token}", *options]
         command += ["-w", "%{stderr}%{http_code} %header{etag} %{time_total}", store.url + path]
         done = subprocess.run(
-            command, env=environment(LC_ALL="C"), stdout=output, stderr=subprocess.PIPE, text=True
+            command,
+            env=environment(LC_ALL="C"),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
         )
         answer, _, seconds = done.stderr.rpartition(" ")
         check(answer == f"{status} {self.md5}", f"{store.url}{path} was answered {done.stderr}")
-        return Sample(len(self.content) / float(seconds))
+        return Sample(self.size / float(seconds))
 
 
 @contextmanager
 def payload(size: int) -> Iterator[Payload]:
     with os.fdopen(os.memfd_create("payload"), "wb") as file:
-        file.writelines(blocks(size))
+        digest = hashlib.md5(usedforsecurity=False)
+        for block in blocks(size):
+            file.write(block)
+            digest.update(block)
         file.flush()
-        with mmap.mmap(file.fileno(), size) as content:
-            digest = hashlib.md5(content, usedforsecurity=False).hexdigest()
-            yield Payload(file.fileno(), content, digest)
+        yield Payload(file.fileno(), size, digest.hexdigest())

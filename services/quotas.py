@@ -41,7 +41,8 @@ def share_of(work: Work, project_id: str) -> Share:
 
 def room(work: Work, project_id: str, freed: int = 0) -> int | None:
     """How many bytes a write that frees so many may store; None if there is no limit."""
-    limit = limits_of(work, project_id)["bytes"]
+    own = QUOTAS.get(work.tx, project_id, "bytes")
+    limit = own.amount if own else work.cloud.default_quotas["bytes"]
     return None if limit == UNLIMITED else max(0, limit - _bytes_used(work.tx, project_id)) + freed
 
 

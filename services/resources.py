@@ -83,5 +83,5 @@ def in_container(
 
 def _owners(op: Op, action: str, project: Project, *owner_ids: str) -> list[Person]:
     """Not loaded where ownership restricts nothing."""
-    matters = project.in_sid and operations.PERMISSIONS[action].owned
+    matters = operations.needs_owner(action, project)
     return facts.owners(op.tx, op.caller.user, *owner_ids) if matters else []

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from services import limits
 from services.cloud import Cloud
-from services.errors import TooLargeError, access_ended
+from services.errors import CloudError, TooLargeError, access_ended
 from services.operation import Context
 from services.quotas import over_quota
 from sid.facts import READER
@@ -26,25 +26,32 @@ def check_size(size: int, room: int | None) -> None:
         raise over_quota("bytes")
 
 
+async def _counted(content: AsyncIterable[bytes], room: int | None) -> AsyncIterator[bytes]:
+    size = 0
+    async for piece in content:
+        size += len(piece)
+        check_size(size, room)
+        yield piece
+
+
 @asynccontextmanager
 async def received(
-    cloud: Cloud, project_id: str, content: AsyncIterable[bytes], room: int | None
+    cloud: Cloud, project_id: str, content: bytes | AsyncIterable[bytes], room: int | None
 ) -> AsyncIterator[Blob]:
-    """A stream, stored durably. The block commits a row that refers to it; or it is collected."""
-
-    async def counted() -> AsyncIterator[bytes]:
-        size = 0
-        async for piece in content:
-            size += len(piece)
-            check_size(size, room)
-            yield piece
-
+    """Stored durably. The block commits a row that refers to it; or it is collected."""
+    if isinstance(content, bytes):
+        check_size(len(content), room)
+    else:
+        content = _counted(content, room)
     try:
-        blob = await cloud.blobs.write(project_id, counted())
+        blob = await cloud.blobs.write(project_id, content)
     except KeyDestroyedError:
         raise access_ended() from None
     try:
         yield blob
+    except CloudError:
+        await cloud.collector.collect([blob.id])  # a refusal leaves nothing, even for a moment
+        raise
     except BaseException:
         cloud.collector.offer([blob.id])  # not removed here: a cancelled commit may still succeed
         raise
@@ -66,7 +73,7 @@ class Sending(Generic[T]):
                 thing, reader = await self._look_up()
             except (FileNotFoundError, KeyDestroyedError):
                 continue  # replaced or deleted this instant: the next lookup tells which
-            if reader and reader.at_hand() is None:
+            if reader and reader.at_hand is None:
                 self._lease = self._context.cloud.leases.hold(self._context.session, READER)
                 await self._lease.__aenter__()
             return thing, reader

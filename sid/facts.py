@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import Literal, Self
 
 ADMIN, MEMBER, READER = "admin", "member", "reader"
@@ -53,7 +54,7 @@ class Domain:
     sid: Sid | None = None  # None for an organization
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Project:
     id: str
     domain: str  # for a sid project, its sid
@@ -62,7 +63,7 @@ class Project:
     charter: Charter = Charter()  # its sid's
     held: bool = False
 
-    @property
+    @cached_property
     def in_sid(self) -> bool:
         return self.kind in SID_KINDS
 
@@ -96,7 +97,7 @@ class Person:
         return self.grants.get(project.id)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Caller:
     """A user, the scope of their token, and their roles on that scope as they are now."""
 
@@ -122,7 +123,7 @@ class Caller:
         whole_cloud = operator or isinstance(self.scope, System)
         return CLOUD_ADMIN in self.roles or (ADMIN in self.roles and whole_cloud)
 
-    @property
+    @cached_property
     def sid(self) -> str | None:
         """The sid that the token is scoped to, or into."""
         match self.scope:

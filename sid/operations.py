@@ -66,6 +66,10 @@ HELD = conflict("held", "A legal hold is in place: nothing may be deleted or ove
 NEEDS_PROJECT = forbid("wrong_scope", "Use a token scoped to the project.")
 
 
+def needs_owner(action: str, project: Project) -> bool:
+    return project.in_sid and PERMISSIONS[action].owned
+
+
 def permits(caller: Caller, action: str, project: str | None, *owners: Person) -> Decision:
     """May the caller do this in that project, to things that these people own?"""
     role, owned = PERMISSIONS[action]

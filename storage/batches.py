@@ -6,9 +6,13 @@ A trip to a thread costs more than a lookup or a small file does, and a batch ca
 import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any, Generic, TypeVar
 
 W = TypeVar("W")
+
+_TURNS = 4  # of the loop, from an answer until the next request reaches its handler
+_GATHER_SECONDS = 0.002
 
 
 @dataclass(slots=True)
@@ -40,6 +44,7 @@ class Batches(Generic[W]):
 
     async def _work(self) -> None:
         while self._waiting:
+            await self._gather()
             batch, self._waiting = self._waiting, []
             try:
                 await self._perform(batch)
@@ -54,7 +59,14 @@ class Batches(Generic[W]):
                 else:
                     task.answer.set_result(task.result)
             batch.clear()  # an idle thread keeps its last arguments, and results hold open files
-            await asyncio.sleep(0)  # those who were answered go first, or we vie for the GIL
+
+    async def _gather(self) -> None:
+        """Requests that the loop has in hand come along. On an idle loop this takes no time."""
+        quiet, latest = 0, monotonic() + _GATHER_SECONDS
+        while quiet < _TURNS and monotonic() < latest:
+            known = len(self._waiting)
+            await asyncio.sleep(0)
+            quiet = quiet + 1 if len(self._waiting) == known else 0
 
 
 def each(batch: list[Task[Callable[..., Any]]], *arguments: object) -> None:

@@ -6,10 +6,9 @@ wrapped key then lists their files and their keys. Either kind is shared by wrap
 
 import asyncio
 import hashlib
-import itertools
-from collections.abc import AsyncGenerator, AsyncIterable, Awaitable, Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import count, zip_longest
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,9 +25,11 @@ from storage.reserve import Reserve
 JOINED = "j"  # begins the id of a joined blob; a file's id is hexadecimal
 
 T = TypeVar("T")
+_Work = asyncio.Future[Any]
 
 _BATCH_CHUNKS = 32  # handed to a thread at a time
 _BATCH_BYTES = _BATCH_CHUNKS * CHUNK
+_AHEAD = 2  # batches that wait behind the one in hand, so that MD5 is never idle
 _IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
@@ -56,41 +57,49 @@ class Blobs:
         self._folder, self._keys, self._reserve = folder, keys, reserve
         self._threads = ThreadPoolExecutor(16, "blob")
         self._run = randomness.digits(4)  # ends the id of every file that this process writes
-        self._count = itertools.count(randomness.secret(1)[0] * _IN_A_ROW)
-        self._small_writes = Batches[_Upload](partial(self._in_thread, _finish))
+        self._count = count(randomness.secret(1)[0] * _IN_A_ROW)
+        self._small_thread = ThreadPoolExecutor(1, "small-blob")  # never behind a large transfer
+        self._small_writes = Batches[_Upload](
+            lambda batch: asyncio.wrap_future(self._small_thread.submit(_finish, batch))
+        )
 
     def _in_thread(self, work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
         return asyncio.wrap_future(self._threads.submit(work, *arguments))
 
-    async def write(self, holder: str, content: AsyncIterable[bytes]) -> Blob:
-        """Store a stream under a project's key. It is on the disk when this returns."""
+    def _begin(self, holder: str) -> "_Upload":
         folder = next(self._count) // _IN_A_ROW % 256
         blob_id = f"{folder:02x}{randomness.digits(11)}{self._run}"
-        upload = _Upload(Writer(self.path(blob_id), blob_id), self._reserve)
-        working: list[Awaitable[Any]] = []
+        return _Upload(Writer(self.path(blob_id), blob_id), self._reserve, self._keys, holder)
+
+    async def write(self, holder: str, content: bytes | AsyncIterable[bytes]) -> Blob:
+        """Store it under a project's key. It is on the disk when this returns."""
+        upload, size = self._begin(holder), 0
+        working: list[_Work] = []  # the oldest first
+        steps: Sequence[Future[None]] = ()
         try:
-            size = 0
-            async for piece in content:
-                upload.pending.append(piece)
-                if (size := size + len(piece)) >= _BATCH_BYTES:
-                    pieces, upload.pending, size = upload.pending, [], 0
-                    await _all(working)  # one batch is worked on while the next arrives
-                    working = [
-                        self._in_thread(step, pieces) for step in (upload.hash, upload.store)
-                    ]
-            await _all(working)
-            upload.seal = partial(self._keys.seal, holder)
-            if working or size > CHUNK:
-                working = [self._in_thread(upload.finish_alone)]
+            if isinstance(content, bytes):
+                upload.pending, size = [content], len(content)
             else:
-                working = [self._small_writes.submit(upload)]
-            await _all(working)
+                async for piece in content:
+                    upload.pending.append(piece)
+                    if (size := size + len(piece)) >= _BATCH_BYTES:
+                        pieces, upload.pending, size = upload.pending, [], 0
+                        await _until(working, left=len(steps) * _AHEAD)
+                        queue = zip_longest((upload.hash, upload.store), steps)
+                        steps = [self._threads.submit(_after, *one, pieces) for one in queue]
+                        working += map(asyncio.wrap_future, steps)
+            if steps or size > CHUNK:
+                await _until(working)
+                working.append(self._in_thread(upload.finish_alone))
+            else:
+                working.append(self._small_writes.submit(upload))
+            await _until(working)
             return upload.blob
         except BaseException:
             await asyncio.shield(self._abandon(upload.file, working))
             raise
 
-    async def _abandon(self, file: Writer, working: list[Awaitable[Any]]) -> None:
+    async def _abandon(self, file: Writer, working: list[_Work]) -> None:
         await asyncio.gather(*working, return_exceptions=True)
         await self._in_thread(file.abandon)
 
@@ -104,11 +113,11 @@ class Blobs:
     async def digests(self, holder: str, blob: Blob) -> tuple[str, str]:
         """The MD5 and SHA-256 of what it holds, found by reading all of it."""
         hashes = hashlib.md5(usedforsecurity=False), hashlib.sha256()
-        working: list[Awaitable[None]] = []
+        working: list[_Work] = []
         async for piece in (await self.open(holder, blob)).read():
-            await _all(working)
+            await _until(working)
             working = [self._in_thread(one.update, piece) for one in hashes]
-        await _all(working)
+        await _until(working)
         return hashes[0].hexdigest(), hashes[1].hexdigest()
 
     def share(self, blob: Blob, source: str, destination: str) -> Blob:
@@ -140,22 +149,32 @@ class Blobs:
 
     def close(self) -> None:
         self._threads.shutdown()
+        self._small_thread.shutdown()
 
 
-async def _all(working: list[Awaitable[Any]]) -> None:
+async def _until(working: list[_Work], left: int = 0) -> None:
     """If the caller is cancelled, the work is not: whoever cleans up can still wait for its end."""
-    for work in working:
-        await asyncio.shield(work)
+    while len(working) > left:
+        await asyncio.shield(working[0])
+        del working[0]
+
+
+def _after(
+    step: Callable[[list[bytes]], None], last: Future[None] | None, pieces: list[bytes]
+) -> None:
+    """Waits in a thread, to begin the moment that the last ends. That one got its thread first."""
+    if last:
+        last.result()
+    step(pieces)
 
 
 class _Upload:
     """A blob on its way to the disk. All of this blocks."""
 
-    seal: Callable[[bytes, str], bytes]
     blob: Blob
 
-    def __init__(self, file: Writer, reserve: Reserve) -> None:
-        self.file, self._reserve = file, reserve
+    def __init__(self, file: Writer, reserve: Reserve, keys: Keys, holder: str) -> None:
+        self.file, self._reserve, self._keys, self._holder = file, reserve, keys, holder
         self.pending: list[bytes] = []
         self._md5, self._sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
 
@@ -174,7 +193,8 @@ class _Upload:
         self.store(self.pending, last=True)
         self.hash(self.pending)
         file, digests = self.file, (self._md5.hexdigest(), self._sha256.hexdigest())
-        self.blob = Blob(file.id, self.seal(file.key, file.id), file.size, *digests)
+        key = self._keys.seal(self._holder, file.key, file.id)
+        self.blob = Blob(file.id, key, file.size, *digests)
 
     def finish_alone(self) -> None:
         self.write_rest()
@@ -205,14 +225,11 @@ class Reader:
     def __init__(self, blobs: Blobs, parts: Sequence[Part]) -> None:
         self._blobs, self._parts = blobs, parts
         self._first = self._open(parts[0]) if parts else None
+        whole = len(parts) == 1 and parts[0].size < CHUNK
+        self.at_hand = self._first.head if self._first and whole else None  # all of a small one
 
     def _open(self, part: Part) -> Opened:
         return Opened(self._blobs.path(part.id), part.id, part.key, part.size)
-
-    def at_hand(self) -> memoryview | None:
-        """All of it, if it is small enough to have been read with the opening."""
-        whole = self._first and len(self._parts) == 1 and self._parts[0].size < CHUNK
-        return self._first.head if self._first and whole else None
 
     async def read(self, start: int = 0, stop: int = 2**63) -> AsyncGenerator[memoryview]:
         for part in self._parts:
@@ -228,7 +245,7 @@ class Reader:
     async def _span(self, file: Opened, start: int, stop: int) -> AsyncGenerator[memoryview]:
         """One batch is decrypted while the one before is sent."""
         if stop <= CHUNK:
-            yield file.head[start:stop]
+            yield memoryview(file.head)[start:stop]
             return
         chunks, submit = range(start // CHUNK, (stop - 1) // CHUNK + 1), self._blobs._threads.submit
         coming = submit(file.decrypt, chunks[:_BATCH_CHUNKS])

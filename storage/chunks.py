@@ -110,7 +110,7 @@ class Opened(_File):
     def __init__(self, path: str, blob_id: str, key: bytes, size: int) -> None:
         self._descriptor = os.open(path, os.O_RDONLY)
         self._id, self._cipher, self._size = blob_id, AESGCM(key), size
-        self.head = self.decrypt(range(1))  # most blobs are small, and need no second trip
+        self.head = self._chunk(0)  # most blobs are small, and need no second trip
         if size < CHUNK:
             self.close()
         elif os.fstat(self._descriptor).st_size != _stored_size(size, last=True):
@@ -118,13 +118,24 @@ class Opened(_File):
         else:
             os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
         if size and size % CHUNK == 0:  # no read reaches a last chunk that is empty
-            self.decrypt(range(size // CHUNK, size // CHUNK + 1))
+            self._chunk(size // CHUNK)
+
+    def _chunk(self, index: int) -> bytes:
+        nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
+        most = min(self._size + 1, CHUNK) + _TAG  # a byte over: a file that has grown is noticed
+        try:
+            stored = os.pread(self._descriptor, most, index * _STORED_CHUNK)
+            return self._cipher.decrypt(nonce, stored, bound)
+        except InvalidTag:
+            raise self._damaged(index) from None
+
+    def _damaged(self, index: int) -> DamagedError:
+        return DamagedError(f"blob {self._id} is damaged in chunk {index}")
 
     def decrypt(self, chunks: range) -> memoryview:
         size = min(len(chunks) * CHUNK, self._size - chunks[0] * CHUNK)
         content = memoryview(bytearray(size))
-        # Small, so it stays in the cache; a byte over, so that a file that has grown is noticed.
-        stored = memoryview(bytearray(min(size + 1, CHUNK) + _TAG))
+        stored = memoryview(bytearray(_STORED_CHUNK))  # small, so it stays in the cache
         for n, index in enumerate(chunks):
             nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
             into = content[n * CHUNK : (n + 1) * CHUNK]
@@ -132,5 +143,5 @@ class Opened(_File):
             try:
                 self._cipher.decrypt_into(nonce, stored[:length], bound, into)
             except (InvalidTag, ValueError):
-                raise DamagedError(f"blob {self._id} is damaged in chunk {index}") from None
+                raise self._damaged(index) from None
         return content

@@ -23,6 +23,7 @@ STALL_SECONDS = 120  # for a client to send, or take, its next piece
 JSON_DEPTH = 32
 JSON_MARKS = 2**18  # commas and opening brackets: each can cost 50 times its size, once parsed
 _QUERY_FIELDS = 200
+_AT_HAND = 64 * 1024
 _HOST = re.compile(r"([A-Za-z0-9._-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(:[0-9]{1,5})?")
 _TRUE, _FALSE = ("", "1", "true", "yes", "on"), ("0", "false", "no", "off")
 
@@ -36,8 +37,12 @@ class HttpError(Exception):
         self.headers = headers or {}
 
 
+def is_plain(raw: str) -> bool:
+    return raw.isascii() and "%" not in raw and "\0" not in raw
+
+
 def decode(raw: str) -> str:
-    if raw.isascii() and "%" not in raw and "\0" not in raw:
+    if is_plain(raw):
         return raw
     try:
         text = unquote_to_bytes(raw.encode(errors="surrogateescape")).decode()
@@ -137,9 +142,16 @@ class Call:
         return int(value)
 
     def refuse_query(self, *names: str) -> None:
-        for name in names:
-            if name in self.query:
+        for name in self.query:
+            if name in names:
                 raise unsupported(f"the parameter `{name[:64]}`")
+
+    def content(self) -> bytes | AsyncIterator[bytes]:
+        """The body: whole if it is small and came with the request, and else in pieces."""
+        request = self.request
+        if request.content.is_eof() and 0 < (request.content_length or 0) <= _AT_HAND:
+            return request.content.read_nowait()
+        return self.pieces()
 
     async def pieces(self) -> AsyncIterator[bytes]:
         """The body. A client that asked first is told to send it only now, once it is wanted."""

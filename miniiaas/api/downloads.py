@@ -72,8 +72,8 @@ async def send(
     if "Range" in asked and asked.get("If-Range", validators[0]).strip('"') in validators:
         spans = parse_ranges(asked["Range"], size)
     if spans is None:
-        if (content := reader.at_hand()) is not None:
-            return web.Response(body=content.tobytes(), headers=headers)
+        if reader.at_hand is not None:
+            return web.Response(body=reader.at_hand, headers=headers)
         return await call.stream(200, headers | {"Content-Length": str(size)}, reader.read())
     if not 1 <= len(spans) <= RANGES:
         message = f"Ask for 1 to {RANGES} ranges within the {size} bytes."

@@ -2,7 +2,6 @@
 
 from miniiaas.api.call import Call
 from miniiaas.api.downloads import http_date
-from services import labelling
 from services.errors import unsupported
 from services.objects.objects import ObjectView
 
@@ -10,14 +9,14 @@ from services.objects.objects import ObjectView
 def identifying(view: ObjectView, etag: str) -> dict[str, str]:
     """With its owner, hash and label, where it has them."""
     found = view.object
-    answer = {
-        "Etag": etag,
-        "Last-Modified": http_date(found.modified_at),
-        "X-Object-Owner": view.owner,
-        "X-Object-Sha256": found.blob.sha256,
-        "X-Object-Tlp": labelling.strictest(found.labels),
-    }
-    return {name: value for name, value in answer.items() if value}
+    answer = {"Etag": etag, "Last-Modified": http_date(found.modified_at)}
+    if view.owner:
+        answer["X-Object-Owner"] = view.owner
+    if found.blob.sha256:
+        answer["X-Object-Sha256"] = found.blob.sha256
+    if found.labels:
+        answer["X-Object-Tlp"] = found.labels[-1].tlp
+    return answer
 
 
 def prefixed(call: Call, prefix: str) -> dict[str, str]:

@@ -14,7 +14,7 @@ from aiohttp import web
 from miniiaas.api.call import Call, HttpError
 from miniiaas.api.front import Front
 from miniiaas.api.meter import GONE, Meter
-from miniiaas.api.routes import Face, Route
+from miniiaas.api.routes import STREAM, Face, Route
 from miniiaas.api.statuses import status_of
 from services import errors
 from services.cloud import Cloud
@@ -64,10 +64,13 @@ class Pipeline:
         return response
 
     def _face(self, call: Call) -> Face:
+        named = self._faces.get(call.path[1:].partition("/")[0])
+        if named and "X-Auth-Token" in call.request.headers:  # only OpenStack's clients send it
+            return named
         for face, claims in self._claiming:
             if claims(call):
                 return face
-        return self._faces.get(call.path[1:].partition("/")[0], self._fallback)
+        return named or self._fallback
 
     async def _handle(
         self, call: Call, face: Face, route: Route, parameters: dict[str, str]
@@ -87,7 +90,7 @@ class Pipeline:
 
 def _request_id() -> str:
     """Shaped like a UUID, as OpenStack's are. It is no secret, and worth no system call."""
-    digits = random.randbytes(16).hex()
+    digits = random.getrandbits(128).to_bytes(16).hex()
     return f"req-{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
 
 
@@ -96,6 +99,8 @@ def _failure(call: Call, face: Face, error: Exception, request_id: str) -> web.R
     answer = HttpError(408, "gone", "") if gone else _as_http(error, request_id)
     response = face.render_error(call, answer)
     response.headers.update(answer.headers)
+    if call.body_limit == STREAM and call.request.body_exists:
+        response.force_close()  # a refused upload is answered alike, however much of it was read
     if call.streaming:  # too late for an error: the client must at least see that it is incomplete
         _cut(call.request.transport)
     elif answer.reason == "access_ended":  # answer, but do not go on draining the upload

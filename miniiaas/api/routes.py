@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from aiohttp import web
 
-from miniiaas.api.call import Call, HttpError, decode
+from miniiaas.api.call import Call, HttpError, decode, is_plain
 from services import limits
 from services.errors import no_token
 from services.identity.sessions import Session
@@ -96,6 +96,8 @@ class Face:
         for pattern, methods in self._table.items():
             if found := pattern.fullmatch(raw_path):
                 if route := methods.get(method):
+                    if is_plain(raw_path):
+                        return route, found.groupdict()
                     return route, {name: decode(raw) for name, raw in found.groupdict().items()}
                 allowed += methods
         if allowed:

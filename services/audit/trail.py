@@ -7,10 +7,10 @@ still verifies when they are gone.
 
 import hashlib
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import Any
 
 import msgspec
+from msgspec import Struct
 from msgspec.structs import replace
 
 from services.audit import signing
@@ -25,28 +25,26 @@ from storage.keys import Keys
 _BEFORE_THE_FIRST = "0" * 64
 
 
-class Subject(NamedTuple):
+class Subject(Struct, frozen=True):
     sid: str
     project: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Entry:
+class Entry(Struct, frozen=True):
     subject: Subject
     actor: str | None
     action: str
-    details: dict[str, object] = field(default_factory=dict)
-    names: dict[str, str] = field(default_factory=dict)
+    details: dict[str, Any] = {}
+    names: dict[str, str] = {}
     denial: str | None = None
 
 
 def subject_of(target: Scope | Sid | None) -> Subject | None:
     """None for anything outside a sid, which has no trail."""
-    match target:
-        case Project(in_sid=True):
-            return Subject(target.domain, target.id)
-        case Sid() | Domain(sid=Sid()):
-            return Subject(target.id)
+    if isinstance(target, Project):
+        return Subject(target.domain, target.id) if target.in_sid else None
+    if isinstance(target, Sid) or (isinstance(target, Domain) and target.sid):
+        return Subject(target.id)
     return None
 
 
@@ -60,7 +58,6 @@ def append(tx: Tx, keys: Keys, now: float, entry: Entry) -> None:
             sealed = keys.seal(chain_id, salted, event_id)
             names_hash = hashlib.sha256(salted).hexdigest()
     position, length, previous = events.tail(tx, chain_id)
-    item_id, parent_id = (cast(str | None, entry.details.get(k)) for k in ("item_id", "parent_id"))
     event = Event(
         position=position + 1,
         id=event_id,
@@ -72,8 +69,8 @@ def append(tx: Tx, keys: Keys, now: float, entry: Entry) -> None:
         action=entry.action,
         denial=entry.denial,
         details=entry.details,
-        item_id=item_id,
-        parent_id=parent_id,
+        item_id=entry.details.get("item_id"),
+        parent_id=entry.details.get("parent_id"),
         sealed_names=sealed,
         names_hash=names_hash,
         hash="",

@@ -33,7 +33,8 @@ def merged(metadata: Mapping[str, str], changes: Mapping[str, str]) -> dict[str,
 
 
 def checked(metadata: Mapping[str, str]) -> dict[str, str]:
-    result = dict(metadata)
+    if not (result := dict(metadata)):
+        return result
     sizes = [(len(key.encode()), len(value.encode())) for key, value in result.items()]
     if "" in result:
         raise invalid("Metadata name cannot be empty.")

@@ -2,8 +2,9 @@
 
 from collections.abc import AsyncIterable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass, field
+from functools import partial
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from services import labelling, quotas, resources, transfers
@@ -28,8 +29,7 @@ from storage.uploads import Origin
 _EXPIRING_AT_ONCE = 500
 
 
-@dataclass(frozen=True, slots=True)
-class Description:
+class Description(Struct, frozen=True):
     content_type: str
     headers: dict[str, str]
     metadata: Mapping[str, str]
@@ -39,12 +39,11 @@ class Description:
     segment_prefix: str | None = None  # makes it a dynamic large object
 
 
-@dataclass(frozen=True, slots=True)
-class Expected:
+class Expected(Struct, frozen=True):
     """What the uploader says of the upload, all of it optional."""
 
     size: int | None = None
-    digests: Mapping[str, str] = field(default_factory=dict)  # by the names md5 and sha256
+    digests: Mapping[str, str] = {}  # by the names md5 and sha256
     new: bool = False  # it must not replace anything
 
     def check(self, md5: str, sha256: str) -> None:
@@ -53,8 +52,7 @@ class Expected:
                 raise ChecksumError("checksum", f"The content does not have the {name} given.")
 
 
-@dataclass(frozen=True, slots=True)
-class ObjectView:
+class ObjectView(Struct, frozen=True):
     object: Object
     owner: str | None  # name@domain; a visitor is not told
 
@@ -71,14 +69,22 @@ async def upload(
     address: Address,
     description: Description,
     expected: Expected,
-    content: AsyncIterable[bytes],
+    content: bytes | AsyncIterable[bytes],
     also: Callable[[Work], None] | None = None,
 ) -> ObjectView:
-    """`also` is done in the write that stores it."""
-    cloud = context.cloud
+    """`also` is done in the write that stores it.
+
+    A member's few bytes that came with the request are decided on only then: nothing is left to
+    refuse early, or to cut off.
+    """
+    cloud, project_id = context.cloud, address.project_id
+    member = operations.permits(context.session.caller, "object.create", project_id)
+    if member and isinstance(content, bytes):
+        async with transfers.received(cloud, project_id, content, None) as blob:
+            return await _store(context, address, description, expected, blob, also)
     async with cloud.leases.hold(context.session, MEMBER):
         room = await admit(context, address, description, expected)
-        async with transfers.received(cloud, address.project_id, content, room) as blob:
+        async with transfers.received(cloud, project_id, content, room) as blob:
             return await _store(context, address, description, expected, blob, also)
 
 
@@ -91,8 +97,10 @@ def _room(op: Op, address: Address, expected: Expected) -> tuple[Place, Object |
     own = containers.room(place.container, adding=not present, freed=freed)
     if own is not None and (expected.size or 0) > own:
         raise containers.over_quota()
-    rooms = [one for one in (own, quotas.room(op, address.project_id, freed)) if one is not None]
-    transfers.check_size(expected.size or 0, room := min(rooms, default=None))
+    room = quotas.room(op, address.project_id, freed)
+    if own is not None and (room is None or own < room):
+        room = own
+    transfers.check_size(expected.size or 0, room)
     return place, present, room
 
 
@@ -277,7 +285,7 @@ def download(
     context: Context, address: Address, wanted: Callable[[Object], bool], *, manifest: bool = False
 ) -> AbstractAsyncContextManager[tuple[ObjectView, Reader | None]]:
     """There is no reader, and no download to record, if the object turns out not to be `wanted`."""
-    return transfers.Sending(context, lambda: _download(context, address, wanted, manifest))
+    return transfers.Sending(context, partial(_download, context, address, wanted, manifest))
 
 
 @downloads("object.download")

@@ -1,7 +1,8 @@
 """The authorizing lookups for containers and objects, for members and for visitors alike."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from services import labelling, resources
 from services.errors import missing
@@ -16,8 +17,7 @@ from storage.labels import Label
 from storage.objects import CONTAINERS, OBJECTS, Container, Object
 
 
-@dataclass(frozen=True, slots=True)
-class Address:
+class Address(Struct, frozen=True):
     project_id: str
     container: str
     name: str
@@ -27,8 +27,7 @@ class Address:
         return f"{self.container}/{self.name}"
 
 
-@dataclass(frozen=True, slots=True)
-class Place:
+class Place(Struct, frozen=True):
     """A container that the caller has reached."""
 
     project: Project
@@ -61,11 +60,14 @@ def reachable(op: Op, address: Address, action: str) -> bool:
 
 def reach(op: Op, project_id: str, name: str, action: str) -> Place:
     """A visitor who is refused hears what they would hear if nothing existed."""
-    member = operations.permits(op.caller, action, project_id)
-    if not member and (place := _visit(op, project_id, name, action)):
+    if member := operations.permits(op.caller, action, project_id):
+        project = resources.scope_of(op)
+        op.require(member)
+    elif place := _visit(op, project_id, name, action):
         op.require(ALLOW)
         return place
-    project = resources.account(op, project_id, action)
+    else:
+        project = resources.account(op, project_id, action)
     return Place(project, container(op, project, name))
 
 
@@ -77,7 +79,7 @@ def slot(op: Op, address: Address, action: str | None = None) -> tuple[Place, Ob
     present = OBJECTS.get(op.tx, place.container.id, address.name)
     if present:
         op.details |= facts_of(present)
-    if not place.visiting:
+    if not place.visiting and operations.needs_owner(action, place.project):
         owner_id = present.owner_id if present else None
         op.require(resources.in_container(op, action, place.project, place.container, owner_id))
     if present and action in operations.READS_CONTENT:

@@ -4,9 +4,9 @@ An upload is its owner's alone. Each step but giving it up needs what creating t
 """
 
 from collections.abc import AsyncIterable, Callable, Sequence
-from dataclasses import replace
 
 import msgspec
+from msgspec.structs import replace
 
 from services import labelling, limits, quotas, resources, transfers
 from services.errors import ForbiddenError, missing

@@ -105,6 +105,15 @@ async def test_a_cancelled_write_leaves_no_file(tmp_path, blobs):
     assert stored(tmp_path) == []
 
 
+async def test_many_large_writes_at_once_each_keep_their_order(blobs):
+    """More steps wait for their turn than there are threads."""
+    contents = [random.Random(seed).randbytes(11 * 2**20) for seed in range(6)]
+    written = await asyncio.gather(*(blobs.write("a", pieces(one, 2**21)) for one in contents))
+    for content, blob in zip(contents, written, strict=True):
+        assert blob.md5 == hashlib.md5(content).hexdigest()
+        assert await read(blobs, "a", blob) == content
+
+
 def test_a_destroyed_key_is_overwritten_where_it_lay(tmp_path, keys):
     link = tmp_path / "link"
     link.hardlink_to(tmp_path / "keys" / "a.key")

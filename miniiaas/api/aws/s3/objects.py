@@ -2,9 +2,9 @@
 
 import asyncio
 import base64
-from dataclasses import replace
 
 from aiohttp import web
+from msgspec.structs import replace
 
 from miniiaas.api import downloads, xml
 from miniiaas.api.aws import errors

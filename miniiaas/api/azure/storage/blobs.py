@@ -2,9 +2,9 @@
 
 import base64
 import hashlib
-from dataclasses import replace
 
 from aiohttp import web
+from msgspec.structs import replace
 
 from miniiaas.api import downloads, object_headers, xml
 from miniiaas.api.azure.storage import wire
@@ -99,7 +99,7 @@ async def upload(
     md5 = _claimed_md5(call, "Content-MD5", "x-ms-blob-content-md5")
     expected = Expected(call.request.content_length, md5, new=only_new(call))
     address, description = Address(project_id, container, name), _description(call, of_body=True)
-    view = await objects.upload(context, address, description, expected, call.pieces())
+    view = await objects.upload(context, address, description, expected, call.content())
     return empty(201, _identifying(view) | {"Content-MD5": in_base64(view.object.blob.md5)})
 
 

@@ -4,7 +4,7 @@ import math
 import mimetypes
 import re
 from collections.abc import Mapping
-from pathlib import PurePosixPath
+from posixpath import splitext
 
 from aiohttp import web
 
@@ -94,7 +94,7 @@ async def container_changes(call: Call, project_id: str) -> containers.Changes:
 
 
 def guessed_type(name: str) -> str:
-    return _TYPES.get(PurePosixPath(name).suffix.lower(), "application/octet-stream")
+    return _TYPES.get(splitext(name)[1].lower(), "application/octet-stream")
 
 
 def description(call: Call, fallback_type: str) -> Description:

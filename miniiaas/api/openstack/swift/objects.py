@@ -168,7 +168,7 @@ async def upload(call: Call, project_id: str, container: str, name: str) -> web.
     elif "X-Static-Large-Object" in request.headers:
         raise invalid("A static large object is made with `multipart-manifest=put`.")
     else:
-        view = await objects.upload(call.context, address, description, expected, call.pieces())
+        view = await objects.upload(call.context, address, description, expected, call.content())
     return headers.done(201, _stored(view))
 
 

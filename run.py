@@ -18,6 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
+PACKAGES = ("miniiaas", "services", "sid", "storage")
 
 
 def succeeds(*command: object) -> bool:
@@ -46,6 +47,7 @@ def install(extra: str = "", optional: bool = False) -> None:
         if not (ready or succeeds(sys.executable, "-m", "venv", "--clear", VENV)):
             sys.exit("run.py: could not make .venv; the cause is above")
         if succeeds(*pip, "-c", "constraints.txt", "-e", project):
+            succeeds(PYTHON, "-m", "compileall", "-q", *PACKAGES)  # pip leaves an editable project
             stamp.write_text(digest)
         elif not optional:
             sys.exit("run.py: could not install the dependencies; the cause is above")

@@ -33,6 +33,10 @@ def test_a_guest_from_a_compressed_qcow2_is_examined_while_it_runs(
     told = {"key_name": "k", "adminPass": "chosen"}
     id = lab.create(home, "Wéb 01", "echo once >>/data/ran", imageRef=image, **told)
     with lab.terminal(home, id) as guest:
+        guest.type("sh -c 'echo $((6 * 7)) begun; sleep 999'\n")
+        guest.read_until("42 begun")
+        guest.type("\x03")
+        guest.read_until("w-b-01 # ")
         assert guest.run("hostname") == "w-b-01"
         identity = guest.run("cat /config/openstack/latest/meta_data.json")
         assert key["public_key"] in identity

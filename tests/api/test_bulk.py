@@ -100,6 +100,15 @@ def test_an_object_expires_unless_a_hold_keeps_it_and_its_copy_does_not(world, s
         assert "X-Delete-At" in sip.upload("c", "o", **{"X-Delete-At": value}).expect(400).text
 
 
+def test_an_object_is_gone_in_time_however_many_wait_to_be_deleted(swift, server, monkeypatch):
+    monkeypatch.setattr("services.objects.objects._EXPIRING_AT_ONCE", 0)
+    swift.upload("c", "o", **{"X-Delete-After": "60"}).expect(201)
+    swift.get(swift.path("c", "o")).expect(200)
+    server.advance(62)
+    swift.get(swift.path("c", "o")).expect(404)
+    swift.head(swift.path("c", "o")).expect(404)
+
+
 def test_a_containers_quota_holds_for_uploads_and_copies(world, swift):
     quota = {"X-Container-Meta-Quota-Bytes": "10", "X-Container-Meta-Quota-Count": "2"}
     swift.put(swift.path("c"), headers=quota).expect(201)

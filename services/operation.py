@@ -166,6 +166,13 @@ class Op(Work):
         return error
 
 
+class RehearsedError(Exception):
+    """Rolls a rehearsal back, and carries out what it found."""
+
+    def __init__(self, outcome: Any) -> None:
+        self.outcome = outcome
+
+
 async def transact(cloud: Cloud, work: Callable[[Tx], T], *, write: bool, brief: bool = False) -> T:
     """A refusal undoes all of `work`, and is in the trail before anyone hears of it."""
     db = cloud.db

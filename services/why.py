@@ -20,7 +20,7 @@ from services.identity.sessions import Session
 from services.images import images
 from services.objects import containers, objects, slots
 from services.objects.objects import Address, Expected
-from services.operation import Context, Op, new_id, reads
+from services.operation import Context, Op, RehearsedError, new_id, reads
 from services.sharing import copies, holds, membership, people, sids, sips
 from services.sharing.environments import Environment
 from services.sharing.proposals import ProposalView
@@ -96,11 +96,6 @@ _IN_SID: dict[str, Probe] = {
 }
 
 
-class _RolledBackError(Exception):
-    def __init__(self, answer: Answer) -> None:
-        self.answer = answer
-
-
 @reads("why.ask")
 def _admit(op: Op, asked: Question) -> None:
     op.require(identity.anyone(op.caller))
@@ -110,13 +105,14 @@ def _admit(op: Op, asked: Question) -> None:
 
 async def ask(context: Context, asked: Question) -> Answer:
     def rehearse(tx: Tx) -> Answer:
-        raise _RolledBackError(_answer(Op(context, tx, asked.action), asked))
+        raise RehearsedError(_answer(Op(context, tx, asked.action), asked))
 
     await _admit(context, asked)
     try:
         return await context.cloud.db.write(rehearse)
-    except _RolledBackError as end:
-        return end.answer
+    except RehearsedError as end:
+        answer: Answer = end.outcome
+        return answer
 
 
 def _answer(op: Op, asked: Question) -> Answer:

@@ -14,7 +14,7 @@ from services import limits
 from services.errors import CloudError, NotFoundError, invalid
 from services.identity import domains, fields, grants, lookup, projects
 from services.identity.fields import DomainFields, ProjectFields, UserFields
-from services.operation import Context, Op, new_id, reads, writes
+from services.operation import Context, Op, RehearsedError, new_id, reads, writes
 from sid.facts import ADMIN, MEMBER, READER
 from storage.identity import GRANTS, PROJECTS, USERS, Domain, Role, User
 
@@ -38,18 +38,13 @@ class Addition(Struct, frozen=True):
     entry: int  # the index of the one that asked for it
 
 
-class _RolledBackError(Exception):
-    def __init__(self, additions: list[Addition]) -> None:
-        self.additions = additions
-
-
 async def add(context: Context, entries: Sequence[Entry], *, dry_run: bool) -> list[Addition]:
     """What was added, or would be. Only a dry run may leave a new user without a password."""
     await _admit(context, len(entries))
     try:
         await _rehearse(context, entries)
-    except _RolledBackError as end:
-        planned = end.additions
+    except RehearsedError as end:
+        planned: list[Addition] = end.outcome
     if dry_run:
         return planned
     hashes = {}
@@ -70,7 +65,7 @@ def _admit(op: Op, count: int) -> None:
 @writes("roster.import")
 def _rehearse(op: Op, entries: Sequence[Entry]) -> None:
     op.rehearsal = True
-    raise _RolledBackError(_add_all(op, entries, {}))
+    raise RehearsedError(_add_all(op, entries, {}))
 
 
 @writes("roster.import")

@@ -6,9 +6,10 @@ wrapped key then lists their files and their keys. Either kind is shared by wrap
 
 import asyncio
 import hashlib
+from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import count, zip_longest
+from itertools import count, islice, zip_longest
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,7 +30,7 @@ _Work = asyncio.Future[Any]
 
 _BATCH_CHUNKS = 32  # handed to a thread at a time
 _BATCH_BYTES = _BATCH_CHUNKS * CHUNK
-_AHEAD = 2  # batches that wait behind the one in hand, so that MD5 is never idle
+_AHEAD = 2  # batches behind the one in hand, so that the slowest step is never idle
 _IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
@@ -243,14 +244,15 @@ class Reader:
             start, stop = start - part.size, stop - part.size
 
     async def _span(self, file: Opened, start: int, stop: int) -> AsyncGenerator[memoryview]:
-        """One batch is decrypted while the one before is sent."""
+        """The next batches are decrypted while one is sent."""
         if stop <= CHUNK:
             yield memoryview(file.head)[start:stop]
             return
         chunks, submit = range(start // CHUNK, (stop - 1) // CHUNK + 1), self._blobs._threads.submit
-        coming = submit(file.decrypt, chunks[:_BATCH_CHUNKS])
-        while chunks:
-            content, at = await asyncio.wrap_future(coming), chunks[0] * CHUNK
-            if chunks := chunks[_BATCH_CHUNKS:]:
-                coming = submit(file.decrypt, chunks[:_BATCH_CHUNKS])
+        firsts = range(0, len(chunks), _BATCH_CHUNKS)
+        decrypting = (submit(file.decrypt, chunks[n : n + _BATCH_CHUNKS]) for n in firsts)
+        coming = deque(islice(decrypting, _AHEAD))
+        for n in firsts:
+            content, at = await asyncio.wrap_future(coming.popleft()), chunks[n] * CHUNK
+            coming.extend(islice(decrypting, 1))
             yield content[max(start - at, 0) : stop - at]

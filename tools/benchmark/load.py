@@ -45,15 +45,18 @@ class Payload:
         return self._curl(store, path, 201, "-T", source, "-H", "Expect:")
 
     def get(self, store: Client, path: str) -> Sample:
-        """Bytes a second. Only an untimed download is kept and compared: curl is slow to write."""
+        """Bytes a second. They are dropped: curl writes them more slowly than they arrive."""
+        return self._curl(store, path, 200)
+
+    def compare(self, store: Client, path: str) -> None:
         response = store.begin("GET", path)
         same = all(response.read(MIB) == block for block in blocks(self.size))
         check(same and not response.read(), f"{store.url}{path} came back changed")
-        return self._curl(store, path, 200)
 
     def _curl(self, store: Client, path: str, status: int, *options: str) -> Sample:
         command = ["curl", "-q", "-sS", "-m300", "-H", f"X-Auth-Token: {store.token}", *options]
-        command += ["-w", "%{stderr}%{http_code} %header{etag} %{time_total}", store.url + path]
+        said = "%{http_code} %header{etag} %{size_upload} %{size_download} %{time_total}"
+        command += ["-w", "%{stderr}" + said, store.url + path]
         done = subprocess.run(
             command,
             env=environment(LC_ALL="C"),
@@ -62,7 +65,11 @@ class Payload:
             text=True,
         )
         answer, _, seconds = done.stderr.rpartition(" ")
-        check(answer == f"{status} {self.md5}", f"{store.url}{path} was answered {done.stderr}")
+        moved = f"0 {self.size}" if status == 200 else f"{self.size} 0"
+        check(
+            answer == f"{status} {self.md5} {moved}",
+            f"{store.url}{path} was answered {done.stderr}",
+        )
         return Sample(self.size / float(seconds))
 
 

@@ -119,7 +119,7 @@ def get_large(run: Run) -> Iterator[Row]:
     def prepare(account: Account) -> Trial:
         path = f"/{account.container('large')}/read"
         large.put(account.store, path)
-        large.get(account.store, path)
+        large.compare(account.store, path)
         return partial(large.get, account.store, path)
 
     size = run.sized(256 * MIB, MIB)
@@ -138,7 +138,7 @@ def put_large(run: Run) -> Iterator[Row]:
             return sample
 
         large.put(account.store, path)
-        large.get(account.store, path)
+        large.compare(account.store, path)
         account.store.ask("DELETE", path, 204)
         return trial
 

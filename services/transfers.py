@@ -49,11 +49,10 @@ async def received(
         raise access_ended() from None
     try:
         yield blob
-    except CloudError:
-        await cloud.collector.collect([blob.id])  # a refusal leaves nothing, even for a moment
-        raise
-    except BaseException:
+    except BaseException as error:
         cloud.collector.offer([blob.id])  # not removed here: a cancelled commit may still succeed
+        if isinstance(error, CloudError):  # a refusal has left nothing by the time it is answered
+            await cloud.collector.collect([blob.id])
         raise
 
 

@@ -122,9 +122,12 @@ class Opened(_File):
 
     def _chunk(self, index: int) -> bytes:
         nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
-        most = min(self._size + 1, CHUNK) + _TAG  # a byte over: a file that has grown is noticed
+        size = min(CHUNK, self._size - index * CHUNK)
+        most = min(size + 1, CHUNK) + _TAG  # a byte over: a file that has grown is noticed
+        stored = os.pread(self._descriptor, most, index * _STORED_CHUNK)
+        if len(stored) != size + _TAG:
+            raise self._damaged(index)
         try:
-            stored = os.pread(self._descriptor, most, index * _STORED_CHUNK)
             return self._cipher.decrypt(nonce, stored, bound)
         except InvalidTag:
             raise self._damaged(index) from None

@@ -53,9 +53,6 @@ class Object(Row, frozen=True):
     def is_large(self) -> bool:
         return bool(self.segment_prefix or self.segments_etag)
 
-    def has_expired(self, now: float) -> bool:
-        return self.expires_at is not None and self.expires_at <= now
-
     @property
     def etag(self) -> str:
         return self.segments_etag or self.blob.md5

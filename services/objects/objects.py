@@ -1,4 +1,4 @@
-"""Objects. An upload is authorized before its first byte, and again in the write that stores it."""
+"""Objects. An upload is authorized before it is awaited, and again in the write that stores it."""
 
 from collections.abc import AsyncIterable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -80,8 +80,12 @@ async def upload(
     cloud, project_id = context.cloud, address.project_id
     member = operations.permits(context.session.caller, "object.create", project_id)
     if member and isinstance(content, bytes):
-        async with transfers.received(cloud, project_id, content, None) as blob:
-            return await _store(context, address, description, expected, blob, also)
+        try:
+            async with transfers.received(cloud, project_id, content, None) as blob:
+                return await _store(context, address, description, expected, blob, also)
+        except OSError:  # a full disk must not hide a refusal, or keep it from the trail
+            await admit(context, address, description, expected)
+            raise
     async with cloud.leases.hold(context.session, MEMBER):
         room = await admit(context, address, description, expected)
         async with transfers.received(cloud, project_id, content, room) as blob:

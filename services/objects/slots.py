@@ -91,8 +91,8 @@ def slot(op: Op, address: Address, action: str | None = None) -> tuple[Place, Ob
 
 def find(op: Op, address: Address, action: str | None = None) -> tuple[Place, Object]:
     place, present = slot(op, address, action)
-    if present is None or (present.has_expired(op.now) and not place.project.held):
-        raise missing("object")  # where many expire at once, its deletion may be yet to come
+    if present is None:
+        raise missing("object")
     return place, present
 
 

@@ -19,11 +19,13 @@ from storage.sids import PARTICIPATIONS
 async def catch_up(cloud: Cloud) -> None:
     if cloud.alarm.at <= cloud.clock():
         async with cloud.alarm.ringing:
-            if cloud.alarm.at <= cloud.clock():
-                await work(cloud, _expire)
+            behind = cloud.alarm.at <= cloud.clock()
+            while behind:
+                behind = await work(cloud, _expire)
 
 
-def _expire(work: Work) -> None:
+def _expire(work: Work) -> bool:
+    """Whether more objects are due than one transaction takes."""
     work.make_room()
     members, lapsed, expiries = sids.due(work.tx, work.now)
     credentials.end(work, identity.expired_credentials(work.tx, work.now), "credential.expire")
@@ -36,5 +38,7 @@ def _expire(work: Work) -> None:
         cause = "sid.withdraw" if abandoned else "sip.expire"
         work.record(Subject(row.domain_id, row.id), cause)
         destruction.destroy_project(work, row, Mandate(cause, expiry.approver_ids))
-    following = min(sids.next_due(work.tx), objects.expire(work))
+    next_object = objects.expire(work)
+    following = min(sids.next_due(work.tx), next_object)
     work.tx.after_commit(lambda: setattr(work.cloud.alarm, "at", following))
+    return next_object <= work.now

@@ -100,13 +100,13 @@ def test_an_object_expires_unless_a_hold_keeps_it_and_its_copy_does_not(world, s
         assert "X-Delete-At" in sip.upload("c", "o", **{"X-Delete-At": value}).expect(400).text
 
 
-def test_an_object_is_gone_in_time_however_many_wait_to_be_deleted(swift, server, monkeypatch):
-    monkeypatch.setattr("services.objects.objects._EXPIRING_AT_ONCE", 0)
-    swift.upload("c", "o", **{"X-Delete-After": "60"}).expect(201)
-    swift.get(swift.path("c", "o")).expect(200)
+def test_objects_are_gone_in_time_however_many_expire_at_once(swift, server, monkeypatch):
+    monkeypatch.setattr("services.objects.objects._EXPIRING_AT_ONCE", 2)
+    for name in "abcdefg":
+        swift.upload("c", name, **{"X-Delete-After": "60"}).expect(201)
+    assert names(swift) == [*"abcdefg"]
     server.advance(62)
-    swift.get(swift.path("c", "o")).expect(404)
-    swift.head(swift.path("c", "o")).expect(404)
+    assert names(swift) == []
 
 
 def test_a_containers_quota_holds_for_uploads_and_copies(world, swift):

@@ -1,12 +1,15 @@
 """A small body that comes with its request takes a shorter way, and meets the same rules."""
 
+import asyncio
+import errno
 import http.client
 from contextlib import closing
+from unittest import mock
 
 import pytest
 
 from tests.support.client import Answer
-from tests.support.servers import blobs
+from tests.support.servers import blobs, eventually
 
 
 def with_the_request(client, path, content, headers):
@@ -43,3 +46,29 @@ def test_an_upload_meets_the_same_rules_however_it_arrives(world, send):
     assert owner.get(path).body == b"x"
     refused = [event["reason"] for event in world.events() if event["outcome"] == "denied"]
     assert refused[-2:] == ["not_owner", "wrong_scope"]
+
+
+@pytest.mark.errors_expected
+def test_a_full_disk_hides_no_refusal(world):
+    owner, other = (one.analyst.in_project(world.sip) for one in (world.cps, world.saws))
+    owner.upload("c", "o").expect(201)
+    full = OSError(errno.ENOSPC, "full")
+    with mock.patch.object(world.server.cloud.db.reserve, "require_room", side_effect=full):
+        with_the_request(owner, owner.path("c", "o"), b"y", {}).expect(507)
+        with_the_request(other, owner.path("c", "o"), b"y", {}).expect(403)
+    assert world.events()[-1]["reason"] == "not_owner"
+
+
+def test_a_refused_upload_leaves_no_file_if_its_sender_hangs_up(world):
+    swift, collector = world.cps.analyst.at_work, world.server.cloud.collector
+    swift.upload("c", "o").expect(201)
+    stored, collect = blobs(world.server), collector.collect
+
+    async def cut_short(blob_ids):
+        if asyncio.current_task().get_coro().__name__ == "_handle_request":
+            raise asyncio.CancelledError
+        await collect(blob_ids)
+
+    with mock.patch.object(collector, "collect", cut_short), pytest.raises(ConnectionError):
+        with_the_request(swift, swift.path("missing", "o"), b"y", {})
+    eventually(lambda: blobs(world.server) == stored)

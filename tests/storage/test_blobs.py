@@ -3,6 +3,7 @@ import hashlib
 import random
 
 import pytest
+from msgspec.structs import replace
 
 from storage.blobs import Blobs
 from storage.chunks import CHUNK
@@ -103,6 +104,14 @@ async def test_a_cancelled_write_leaves_no_file(tmp_path, blobs):
     await asyncio.wait([writing])
     blobs.close()
     assert stored(tmp_path) == []
+
+
+@pytest.mark.parametrize("size", [0, 49, 51, CHUNK])
+async def test_a_small_blob_must_have_the_size_that_its_row_says(blobs, size):
+    blob = await blobs.write("a", bytes(50))
+    assert await read(blobs, "a", blob) == bytes(50)
+    with pytest.raises(DamagedError):
+        await read(blobs, "a", replace(blob, size=size))
 
 
 async def test_many_large_writes_at_once_each_keep_their_order(blobs):

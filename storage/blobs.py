@@ -29,8 +29,8 @@ T = TypeVar("T")
 _Work = asyncio.Future[Any]
 
 _BATCH_CHUNKS = 32  # handed to a thread at a time
-_BATCH_BYTES = _BATCH_CHUNKS * CHUNK
-_AHEAD = 2  # batches behind the one in hand, so that the slowest step is never idle
+_BATCH_BYTES = 24 * CHUNK  # of an upload; its last piece brings it to about as much
+_AHEAD = 2  # batches that are decrypted while one is sent
 _IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
@@ -85,7 +85,7 @@ class Blobs:
                     upload.pending.append(piece)
                     if (size := size + len(piece)) >= _BATCH_BYTES:
                         pieces, upload.pending, size = upload.pending, [], 0
-                        await _until(working, left=len(steps) * _AHEAD)
+                        await _until(working, left=len(steps))  # so MD5 has its next one queued
                         queue = zip_longest((upload.hash, upload.store), steps)
                         steps = [self._threads.submit(_after, *one, pieces) for one in queue]
                         working += map(asyncio.wrap_future, steps)
@@ -244,7 +244,6 @@ class Reader:
             start, stop = start - part.size, stop - part.size
 
     async def _span(self, file: Opened, start: int, stop: int) -> AsyncGenerator[memoryview]:
-        """The next batches are decrypted while one is sent."""
         if stop <= CHUNK:
             yield memoryview(file.head)[start:stop]
             return

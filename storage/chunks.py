@@ -19,6 +19,7 @@ from storage.keys import KEY_BYTES
 CHUNK = 64 * 1024
 _TAG = 16
 _STORED_CHUNK = CHUNK + _TAG
+_WRITTEN_AT_ONCE = 8 * _STORED_CHUNK
 _BEHIND = 16 * 1024 * 1024
 
 
@@ -53,7 +54,6 @@ class Writer(_File):
         self.size = 0
         self._cipher = AESGCM(self.key)
         self._begun = bytearray()  # a chunk that is not full yet
-        self._stored = bytearray()
 
     def add(self, pieces: Sequence[bytes], *, last: bool) -> None:
         """The disk is told to begin on them at once, so that `sync` has little left to wait for."""
@@ -61,20 +61,23 @@ class Writer(_File):
             self._descriptor = files.create(self.path)
         start = _stored_size(self.size, last=False)
         most = _stored_size(len(self._begun) + sum(map(len, pieces)), last=True)
-        if len(self._stored) < most:
-            self._stored = bytearray(most)
-        stored, end = memoryview(self._stored), 0
+        stored, end = memoryview(bytearray(min(most, _WRITTEN_AT_ONCE))), 0
         for chunk in self._chunks(pieces, last):
+            if end == len(stored):
+                self._write(stored)
+                end = 0
             nonce, bound = _binding(self.id, self.size // CHUNK, last=len(chunk) < CHUNK)
             self._cipher.encrypt_into(nonce, chunk, bound, stored[end : end + len(chunk) + _TAG])
             self.size, end = self.size + len(chunk), end + len(chunk) + _TAG
-        stored = stored[:end]
-        while stored:
-            stored = stored[os.write(self._descriptor, stored) :]
+        self._write(stored[:end])
         # This starts the writing of dirty pages, and frees earlier ones, which are clean by now:
         # a large upload reuses a few pages of the cache, and does not push everything else out.
         since = max(0, start - _BEHIND)
-        os.posix_fadvise(self._descriptor, since, start + end - since, os.POSIX_FADV_DONTNEED)
+        os.posix_fadvise(self._descriptor, since, 0, os.POSIX_FADV_DONTNEED)
+
+    def _write(self, stored: memoryview) -> None:
+        while stored:
+            stored = stored[os.write(self._descriptor, stored) :]
 
     def _chunks(self, pieces: Sequence[bytes], last: bool) -> Iterator[memoryview | bytearray]:
         for given in pieces:

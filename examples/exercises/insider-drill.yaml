@@ -218,8 +218,8 @@ steps:
   - {who: auditor@Bank, read evidence: bank/wire.log, in: finance/fraud}
   - {who: auditor@Bank, create container: audit, in: finance/fraud, refused: role_missing}
   - {who: auditor@Bank, create server: audit, image: teller-disk, in: finance/fraud, refused: role_missing}
-  - {who: admin@Bank, add member: auditor@Bank, to: finance/fraud, role: reader, expires: 2s}
-  - {who: auditor@Bank, wait: 2s}
+  - {who: admin@Bank, add member: auditor@Bank, to: finance/fraud, role: reader, expires: 3s}
+  - {who: auditor@Bank, wait: 3s}
   - {who: auditor@Bank, read evidence: bank/wire.log, in: finance/fraud, refused: no_role}
   - {who: admin@Insurer, remove expert: expert@Lab, from: finance}
   - {who: expert@Lab, read evidence: bank/wire.log, in: finance/fraud, refused: no_role}

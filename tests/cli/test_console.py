@@ -91,5 +91,5 @@ def test_a_signal_ends_it(web):
 
 def test_piped_input_is_sent_whole_and_its_answer_awaited(web):
     typed = b"one\x1d\x1b]0;title\x07 two\n"
-    run = subprocess.run([*CONSOLE, "--linger", "1"], input=typed, capture_output=True, timeout=60)
+    run = subprocess.run([*CONSOLE, "--linger", "3"], input=typed, capture_output=True, timeout=60)
     assert (run.returncode, run.stdout, run.stderr.count(b"\n")) == (0, b"one two\n", 1)

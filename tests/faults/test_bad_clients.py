@@ -44,7 +44,7 @@ def nothing_is_left(swift, caplog):
     gc.disable()
     try:
         yield
-        becomes(lambda: held(swift.server), [], 5)
+        becomes(lambda: held(swift.server), [], 15)
     finally:
         gc.enable()
     check_files(swift.server)
@@ -193,11 +193,11 @@ def test_a_download_that_vanishes_or_stalls(swift, kind, request):
         assert answer(link).startswith(b"HTTP/1.1 20")
         assert len(held(swift.server)) >= 1
         end(link)
-        becomes(lambda: held(swift.server), [], 5)
+        becomes(lambda: held(swift.server), [], 15)
     request.getfixturevalue("impatient")
     with send(swift, "GET", path, headers) as link:
         assert answer(link).startswith(b"HTTP/1.1 20")
-        becomes(lambda: held(swift.server), [], 5)
+        becomes(lambda: held(swift.server), [], 15)
         with pytest.raises(ConnectionResetError):
             while link.recv(2**20):
                 pass

@@ -146,7 +146,7 @@ def test_filled_by_a_program_that_takes_all_that_comes_free(incident, server, di
 def test_what_frees_space_or_ends_access_works_when_nothing_else_does(incident, disk):
     world, home, sip = incident.world, incident.home, incident.sip
     home.upload("c", "old").expect(201)
-    sip.upload("c", "brief", **{"X-Delete-After": "3"}).expect(201)
+    sip.upload("c", "brief", **{"X-Delete-After": "6"}).expect(201)
 
     numbers = count()
 

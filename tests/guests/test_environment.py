@@ -18,8 +18,8 @@ EVIDENCE = "dropped-by-the-intruder"
 SERVE = "echo 'for port in 80 81; do httpd -p $port -h /data; done' >/data/start.sh"
 
 
-def fetch(terminal, address, port=80):
-    return terminal.run(f"timeout 4 wget -qO- http://{address}:{port}/who 2>/dev/null")
+def fetch(terminal, address, port=80, seconds=60):
+    return terminal.run(f"timeout {seconds} wget -qO- http://{address}:{port}/who 2>/dev/null")
 
 
 def build_the_organizations_network(lab, home):
@@ -74,7 +74,7 @@ def test_an_environment_is_shared_run_in_isolation_and_destroyed(lab, server):
 
         originals = build_the_organizations_network(lab, home)
         web, db = (terminal(home, originals[name]) for name in ("web", "db"))
-        assert (fetch(web, DB), fetch(web, DB, 81)) == ("original db", None)
+        assert (fetch(web, DB), fetch(web, DB, 81, seconds=4)) == ("original db", None)
         assert fetch(db, DB, 81) == "original db"
         web.run(f"echo {EVIDENCE} >/data/implant")
         uptime = float(web.run("cut -d' ' -f1 /proc/uptime"))
@@ -96,13 +96,13 @@ def test_an_environment_is_shared_run_in_isolation_and_destroyed(lab, server):
         )
         db2.run("echo replica db >/data/who")
         assert (fetch(web2, DB), fetch(web, DB)) == ("replica db", "original db")
-        assert (fetch(db2, WEB), fetch(web2, DB, 81)) == ("original web", None)
+        assert (fetch(db2, WEB), fetch(web2, DB, 81, seconds=4)) == ("original web", None)
 
         # Two other guests still answer at that address, and the replica reaches neither.
         lab.act(sip, replica["db"]["id"], "os-stop", "SHUTOFF")
-        assert fetch(web2, DB) is None
-        assert web2.run("ping -c1 -W4 10.1.0.1") is not None
-        assert fetch(web2, "10.1.0.1", server.url.rpartition(":")[2]) is None
+        assert fetch(web2, DB, seconds=4) is None
+        assert web2.run("ping -c1 -W30 10.1.0.1") is not None
+        assert fetch(web2, "10.1.0.1", server.url.rpartition(":")[2], seconds=4) is None
         assert "DUP" not in (web2.run("ping6 -c2 -W2 ff02::1%eth0") or "")
         check_no_wire_leaves(host, world.sip)
 

@@ -18,17 +18,18 @@ pytestmark = pytest.mark.guests
 ASK = """
 import socket, sys
 link = socket.socket(type=socket.SOCK_DGRAM)
-link.settimeout(0.5)
+link.settimeout(1)
 link.bind((sys.argv[1], 5000))
 link.sendto(b"?", (sys.argv[2], int(sys.argv[3])))
 link.recv(1)
 """
 HEAR = """
-import select, socket
+import select, socket, sys
 link = socket.socket(type=socket.SOCK_DGRAM)
 link.bind(("", 5000))
 print(flush=True)
-print("heard" if select.select([link], [], [], 2)[0] else "")
+sys.stdin.read()
+print("heard" if select.select([link], [], [], 1)[0] else "")
 """
 PUSH = """
 import socket, sys
@@ -99,7 +100,9 @@ class Segment:
 
     def pushes(self, n, other):
         """Whether a datagram gets through that looks like one more reply to the last question."""
-        waiting = subprocess.Popen(self._python(other, HEAR), stdout=subprocess.PIPE)
+        waiting = subprocess.Popen(
+            self._python(other, HEAR), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
         waiting.stdout.readline()
         output(*self._python(n, PUSH, f"10.0.0.{other}"))
         return waiting.communicate()[0].strip() == b"heard"

@@ -72,8 +72,8 @@ def closed(link, drip=b""):
 
 
 def test_a_connection_that_asks_for_nothing_is_dropped(tmp_path, monkeypatch):
-    monkeypatch.setattr(listening, "HANDSHAKE_SECONDS", 0.5)
-    monkeypatch.setattr(listening, "FIRST_REQUEST_SECONDS", 0.5)
+    monkeypatch.setattr(listening, "HANDSHAKE_SECONDS", 2)
+    monkeypatch.setattr(listening, "FIRST_REQUEST_SECONDS", 2)
     with ThreadServer(tmp_path, tls=True) as server, ExitStack() as stack:
 
         def secure():

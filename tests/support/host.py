@@ -5,7 +5,7 @@ import shutil
 import signal
 import sqlite3
 import subprocess
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 
@@ -74,5 +74,9 @@ def is_running(pid):
 
 
 def files_holding(marker, *folders):
-    files = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
-    return [path for path in files if marker in path.read_bytes()]
+    found = []
+    for path in [path for folder in folders for path in folder.rglob("*") if path.is_file()]:
+        with suppress(FileNotFoundError):  # a draft that has just got its name
+            if marker in path.read_bytes():
+                found.append(path)
+    return found

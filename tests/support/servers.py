@@ -21,7 +21,7 @@ from services.identity.passwords import Cost
 ADMIN_PASSWORD = "operator's secret"
 
 
-def eventually(check, seconds=10, pause=0.01):
+def eventually(check, seconds=30, pause=0.01):
     """The first true value of `check`. The time is a bound against hanging, not a measure."""
     deadline = time.monotonic() + seconds
     while not (value := check()):

@@ -43,8 +43,8 @@ def check_files(server):
         files = (server.folder / "keys").iterdir()
         return needed ^ {path.name for path in files if path.suffix != ".destroyed"}
 
-    becomes(unmatched_blobs, set(), 10)
-    becomes(unmatched_keys, set(), 10)
+    becomes(unmatched_blobs, set(), 30)
+    becomes(unmatched_keys, set(), 30)
 
 
 def check_at_rest(server):

@@ -28,6 +28,7 @@ class Batches(Generic[W]):
         """`perform` gives each task its result or its error. If it raises, they all fail."""
         self._perform = perform
         self._waiting: list[Task[W]] = []
+        self._crowded = False  # a lone request waits for no company
         self._working: asyncio.Task[None] | None = None
 
     def submit(self, work: W) -> asyncio.Future[Any]:
@@ -44,8 +45,10 @@ class Batches(Generic[W]):
 
     async def _work(self) -> None:
         while self._waiting:
-            await self._gather()
+            if self._crowded or len(self._waiting) > 1:
+                await self._gather()
             batch, self._waiting = self._waiting, []
+            self._crowded = len(batch) > 1
             try:
                 await self._perform(batch)
             except Exception as error:
@@ -61,7 +64,7 @@ class Batches(Generic[W]):
             batch.clear()  # an idle thread keeps its last arguments, and results hold open files
 
     async def _gather(self) -> None:
-        """Requests that the loop has in hand come along. On an idle loop this takes no time."""
+        """Requests that the loop has in hand come along, and do not vie for the GIL meanwhile."""
         quiet, latest = 0, monotonic() + _GATHER_SECONDS
         while quiet < _TURNS and monotonic() < latest:
             known = len(self._waiting)

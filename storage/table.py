@@ -97,7 +97,7 @@ class Table(Generic[R]):
         return self.where(tx, f"project_id IN ({projects}) ORDER BY {self._order}", *kinds)
 
     def where(self, tx: Tx, clause: str, *parameters: object) -> list[R]:
-        rows = tx.execute(f"{self._select} WHERE {clause}", parameters).fetchall()
+        rows = tx.execute(f"{self._select} WHERE {clause}", parameters)
         plain = not (self._decoders or self._has_blob)
         return list(starmap(self._row, rows) if plain else map(self._load, rows))
 

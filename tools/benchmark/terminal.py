@@ -44,13 +44,13 @@ def folder(run: Run) -> Iterator[Row]:
 
     def download(*command: str) -> Sample:
         """Every upload is fetched once, so comparing the files checks both ways."""
-        target = run.empty("downloaded")
+        target = targets / containers[-1]  # none is deleted meanwhile: ext4 would slow the next
         sample = timed(*command, target, containers.pop())
         arrived = {file.name: file.read_bytes() for file in (target / _FOLDER).iterdir()}
         check(arrived == contents, f"{command[0]} downloaded other files than were uploaded")
         return sample
 
-    files, source = run.sized(10_000), run.empty("uploaded")
+    files, source, targets = run.sized(10_000), run.empty("uploaded"), run.empty("downloaded")
     contents = {name_of(number): small(number) for number in range(files)}
     (source / _FOLDER).mkdir()
     for name, content in contents.items():

@@ -80,11 +80,6 @@ def noting(skipped: dict[str, str], name: str) -> Iterator[None]:
         skipped[name] = str(error.strerror).lower()
 
 
-def _discard(parent: int, name: str) -> None:
-    with suppress(FileNotFoundError):
-        os.unlink(name, dir_fd=parent)
-
-
 class Folder:
     def __init__(self, root: Path, *, overwrite: bool) -> None:
         self._root, self._overwrite = root, overwrite
@@ -111,24 +106,19 @@ class Folder:
                     os.rename(partial, name, src_dir_fd=parent, dst_dir_fd=parent)
                     kept = os.fstat(file.fileno())
                     self._written.add((kept.st_dev, kept.st_ino))
-                unless_kept.pop_all()
 
-            with ExitStack() as unless_kept, file:
-                unless_kept.callback(_discard, parent, partial)
-                yield file, keep
+            try:
+                with file:
+                    yield file, keep
+            finally:
+                with suppress(FileNotFoundError):
+                    os.unlink(partial, dir_fd=parent)
 
     def write_all(self, contents: Mapping[str, bytes], skipped: dict[str, str]) -> None:
-        """All are written before any is synced, so that the disk takes them together."""
-        keeping = {}
-        with ExitStack() as stack:
-            for name, content in contents.items():
-                with noting(skipped, name):
-                    file, keeping[name] = stack.enter_context(self.writing(name.split("/")))
-                    file.write(content)
-                    file.flush()
-            for name, keep in keeping.items():
-                with noting(skipped, name):
-                    keep()
+        for name, content in contents.items():
+            with noting(skipped, name), self.writing(name.split("/")) as (file, keep):
+                file.write(content)
+                keep()
 
     def _descend(self, stack: ExitStack, folders: list[str]) -> int:
         """By descriptor, so that no link is followed even if one appears meanwhile."""

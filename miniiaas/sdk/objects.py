@@ -234,7 +234,6 @@ class Objects(Area):
         meter = Meter(progress, sum(found[name].size for name in fit))
         await off_loop(Path(folder).mkdir, parents=True, exist_ok=True)
         into = files.Folder(Path(folder), overwrite=overwrite)
-        writers = asyncio.Semaphore(2)  # more threads would only vie for the GIL
 
         async def fetch(names: Sequence[str]) -> None:
             small: dict[str, bytes] = {}
@@ -243,8 +242,7 @@ class Objects(Area):
                 with files.noting(skipped, name):
                     whole = await streams.save_unless_small(into, name.split("/"), pieces)
                     small |= {} if whole is None else {name: whole}
-            async with writers:
-                await off_loop(into.write_all, small, skipped)
+            await off_loop(into.write_all, small, skipped)
 
         await _each(_batches({name: found[name].size for name in fit}), fetch)
         _report(skipped, len(found) - len(skipped))

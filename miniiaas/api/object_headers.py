@@ -2,6 +2,7 @@
 
 from miniiaas.api.call import Call
 from miniiaas.api.downloads import http_date
+from services import labelling
 from services.errors import unsupported
 from services.objects.objects import ObjectView
 
@@ -14,8 +15,8 @@ def identifying(view: ObjectView, etag: str) -> dict[str, str]:
         answer["X-Object-Owner"] = view.owner
     if found.blob.sha256:
         answer["X-Object-Sha256"] = found.blob.sha256
-    if found.labels:
-        answer["X-Object-Tlp"] = found.labels[-1].tlp
+    if tlp := labelling.strictest(found.labels):
+        answer["X-Object-Tlp"] = tlp
     return answer
 
 

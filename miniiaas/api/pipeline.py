@@ -90,7 +90,7 @@ class Pipeline:
 
 def _request_id() -> str:
     """Shaped like a UUID, as OpenStack's are. It is no secret, and worth no system call."""
-    digits = random.getrandbits(128).to_bytes(16).hex()
+    digits = random.randbytes(16).hex()
     return f"req-{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
 
 

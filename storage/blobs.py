@@ -1,15 +1,24 @@
 """Immutable encrypted contents, streamed both ways in constant memory.
 
-A blob is a file, in the format of `chunks`. Or it is joined from other blobs and has no file: its
-wrapped key then lists their files and their keys. Either kind is shared by wrapping that key again.
+A blob is a file in the format of `chunks`, or has a place in one. Or it is joined from other blobs
+and has no file: its wrapped key then lists their files and their keys. Any kind is shared by
+wrapping that key again.
 """
 
 import asyncio
 import hashlib
 from collections import deque
-from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import count, islice, zip_longest
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterable,
+    AsyncIterator,
+    Callable,
+    Iterator,
+    Sequence,
+)
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import chain, count, cycle, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,10 +26,10 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from storage import files, randomness
-from storage.batches import Batches, Task
-from storage.chunks import CHUNK, Opened, Writer
-from storage.keys import Keys
+from storage import randomness
+from storage.chunks import CHUNK, Opened, Part, Writer
+from storage.keys import KEY_BYTES, Keys
+from storage.packs import Packs
 from storage.reserve import Reserve
 
 JOINED = "j"  # begins the id of a joined blob; a file's id is hexadecimal
@@ -30,24 +39,17 @@ _Work = asyncio.Future[Any]
 
 _BATCH_CHUNKS = 32  # handed to a thread at a time
 _BATCH_BYTES = 24 * CHUNK  # of an upload; its last piece brings it to about as much
-_AHEAD = 2  # batches that are decrypted while one is sent
+_AHEAD = 2  # batches that are worked on while one is sent or received
+_LANES = 16  # of three threads each
 _IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
 class Blob(Struct, frozen=True):
-    id: str
+    id: str  # its file's, so it is also that of the others in its pack
     key: bytes  # the data key, wrapped by the key of the project that holds this reference
     size: int
     md5: str
     sha256: str
-
-
-class Part(Struct, frozen=True, array_like=True):
-    """One file of a blob."""
-
-    id: str
-    key: bytes
-    size: int
 
 
 _PARTS = msgspec.msgpack.Decoder(list[Part])
@@ -59,50 +61,86 @@ class Blobs:
         self._threads = ThreadPoolExecutor(16, "blob")
         self._run = randomness.digits(4)  # ends the id of every file that this process writes
         self._count = count(randomness.secret(1)[0] * _IN_A_ROW)
-        self._small_thread = ThreadPoolExecutor(1, "small-blob")  # never behind a large transfer
-        self._small_writes = Batches[_Upload](
-            lambda batch: asyncio.wrap_future(self._small_thread.submit(_finish, batch))
-        )
+        self._packs = Packs(self.path, reserve)
+        self._lanes = [[ThreadPoolExecutor(1, "upload") for _ in range(3)] for _ in range(_LANES)]
+        self._next_lane = cycle(self._lanes)
 
     def _in_thread(self, work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
         return asyncio.wrap_future(self._threads.submit(work, *arguments))
 
-    def _begin(self, holder: str) -> "_Upload":
+    def _new_id(self) -> str:
         folder = next(self._count) // _IN_A_ROW % 256
-        blob_id = f"{folder:02x}{randomness.digits(11)}{self._run}"
-        return _Upload(Writer(self.path(blob_id), blob_id), self._reserve, self._keys, holder)
+        return f"{folder:02x}{randomness.digits(11)}{self._run}"
 
-    async def write(self, holder: str, content: bytes | AsyncIterable[bytes]) -> Blob:
-        """Store it under a project's key. It is on the disk when this returns."""
-        upload, size = self._begin(holder), 0
-        working: list[_Work] = []  # the oldest first
-        steps: Sequence[Future[None]] = ()
+    async def write(
+        self, holder: str, content: bytes | AsyncIterable[bytes], packs: list[str] | None = None
+    ) -> Blob:
+        """Store it under a project's key. It is on the disk when this returns.
+
+        Given `packs`, a small one may go into a pack, whose id is added there before its file is
+        made. Whatever happens then, that file is not removed here, as others may be in it.
+        """
+        if isinstance(content, bytes):
+            first, pieces = [content], None
+        else:
+            first = await _batch(pieces := aiter(content))
+        if (size := sum(map(len, first))) >= CHUNK:
+            return await self._write_large(holder, first, pieces)
+        whole = b"".join(first)
+        if packs is None:
+            blob_id = self._new_id()
+        else:
+            packs.append(blob_id := self._packs.place(holder, size, self._new_id))
+        written = self._packs.add(blob_id, whole, partial(self._small_blob, holder, whole))
         try:
-            if isinstance(content, bytes):
-                upload.pending, size = [content], len(content)
-            else:
-                async for piece in content:
-                    upload.pending.append(piece)
-                    if (size := size + len(piece)) >= _BATCH_BYTES:
-                        pieces, upload.pending, size = upload.pending, [], 0
-                        await _until(working, left=len(steps))  # so MD5 has its next one queued
-                        queue = zip_longest((upload.hash, upload.store), steps)
-                        steps = [self._threads.submit(_after, *one, pieces) for one in queue]
-                        working += map(asyncio.wrap_future, steps)
-            if steps or size > CHUNK:
-                await _until(working)
-                working.append(self._in_thread(upload.finish_alone))
-            else:
-                working.append(self._small_writes.submit(upload))
-            await _until(working)
-            return upload.blob
+            return await asyncio.shield(written)
         except BaseException:
-            await asyncio.shield(self._abandon(upload.file, working))
+            await asyncio.shield(self._abandon([written], self.remove, [] if packs else [blob_id]))
             raise
 
-    async def _abandon(self, file: Writer, working: list[_Work]) -> None:
+    def _small_blob(self, holder: str, content: bytes, part: Part) -> Blob:
+        md5, sha256 = hashlib.md5(content, usedforsecurity=False), hashlib.sha256(content)
+        return self._blob(holder, part, md5.hexdigest(), sha256.hexdigest())
+
+    def _blob(self, holder: str, part: Part, md5: str, sha256: str) -> Blob:
+        start = b"" if part.start is None else part.start.to_bytes(4)
+        key = self._keys.seal(holder, part.key + start, part.id)
+        return Blob(part.id, key, part.size, md5, sha256)
+
+    async def _write_large(
+        self, holder: str, batch: list[bytes], pieces: AsyncIterator[bytes] | None
+    ) -> Blob:
+        """Each step has a thread of its own, which finds its next batch waiting."""
+        blob_id = self._new_id()
+        file = Writer(self.path(blob_id), blob_id)
+        md5, sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
+
+        def store(batch: list[bytes]) -> None:
+            self._reserve.require_room()
+            file.add(batch)
+
+        def finish() -> Blob:
+            return self._blob(holder, file.finish(), md5.hexdigest(), sha256.hexdigest())
+
+        steps: list[Callable[[list[bytes]], None]]
+        steps = [store, partial(_feed, md5.update), partial(_feed, sha256.update)]
+        lane, working = next(self._next_lane), list[_Work]()
+        try:
+            while batch:
+                for thread, step in zip(lane, steps, strict=True):
+                    working.append(asyncio.wrap_future(thread.submit(step, batch)))
+                await _until(working, left=_AHEAD * len(steps))
+                batch = await _batch(pieces) if pieces else []
+            await _until(working)
+            working.append(finished := self._in_thread(finish))
+            return await asyncio.shield(finished)
+        except BaseException:
+            await asyncio.shield(self._abandon(working, file.abandon))
+            raise
+
+    async def _abandon(self, working: list[_Work], undo: Callable[..., None], *what: Any) -> None:
         await asyncio.gather(*working, return_exceptions=True)
-        await self._in_thread(file.abandon)
+        await self._in_thread(undo, *what)
 
     def reader(self, holder: str, blob: Blob) -> "Reader":
         """Blocks. Raises FileNotFoundError if the blob was collected after its row was read."""
@@ -128,7 +166,10 @@ class Blobs:
 
     def parts(self, holder: str, blob: Blob) -> list[Part]:
         key = self._keys.unseal(holder, blob.key, blob.id)
-        return _PARTS.decode(key) if blob.id.startswith(JOINED) else [Part(blob.id, key, blob.size)]
+        if blob.id.startswith(JOINED):
+            return _PARTS.decode(key)
+        start = key[KEY_BYTES:]
+        return [Part(blob.id, key[:KEY_BYTES], blob.size, int.from_bytes(start) if start else None)]
 
     def join(self, holder: str, parts: Sequence[Part], md5: str = "", sha256: str = "") -> Blob:
         """No bytes move. Before a row refers to it, see `references.keep_parts`."""
@@ -149,8 +190,9 @@ class Blobs:
         return f"{self._folder}/{blob_id[:2]}/{blob_id}"
 
     def close(self) -> None:
-        self._threads.shutdown()
-        self._small_thread.shutdown()
+        for threads in (self._threads, *chain(*self._lanes)):
+            threads.shutdown()
+        self._packs.close()
 
 
 async def _until(working: list[_Work], left: int = 0) -> None:
@@ -160,61 +202,19 @@ async def _until(working: list[_Work], left: int = 0) -> None:
         del working[0]
 
 
-def _after(
-    step: Callable[[list[bytes]], None], last: Future[None] | None, pieces: list[bytes]
-) -> None:
-    """Waits in a thread, to begin the moment that the last ends. That one got its thread first."""
-    if last:
-        last.result()
-    step(pieces)
+async def _batch(pieces: AsyncIterator[bytes]) -> list[bytes]:
+    """Short only at the end, and empty after it."""
+    batch, size = [], 0
+    async for piece in pieces:
+        batch.append(piece)
+        if (size := size + len(piece)) >= _BATCH_BYTES:
+            break
+    return batch
 
 
-class _Upload:
-    """A blob on its way to the disk. All of this blocks."""
-
-    blob: Blob
-
-    def __init__(self, file: Writer, reserve: Reserve, keys: Keys, holder: str) -> None:
-        self.file, self._reserve, self._keys, self._holder = file, reserve, keys, holder
-        self.pending: list[bytes] = []
-        self._md5, self._sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
-
-    def hash(self, pieces: list[bytes]) -> None:
-        """MD5 takes as long as all that `store` does, so it gets a thread to itself."""
-        for piece in pieces:
-            self._md5.update(piece)
-
-    def store(self, pieces: list[bytes], *, last: bool = False) -> None:
-        self._reserve.require_room()
-        self.file.add(pieces, last=last)
-        for piece in pieces:
-            self._sha256.update(piece)
-
-    def write_rest(self) -> None:
-        self.store(self.pending, last=True)
-        self.hash(self.pending)
-        file, digests = self.file, (self._md5.hexdigest(), self._sha256.hexdigest())
-        key = self._keys.seal(self._holder, file.key, file.id)
-        self.blob = Blob(file.id, key, file.size, *digests)
-
-    def finish_alone(self) -> None:
-        self.write_rest()
-        self.file.sync()
-        files.sync_folder(self.file.folder)
-
-
-def _finish(batch: list[Task[_Upload]]) -> None:
-    """All are written before any is synced, so that the disk takes them together."""
-    for task in batch:
-        try:
-            task.work.write_rest()
-        except Exception as error:
-            task.error = error
-    written = [task.work.file for task in batch if not task.error]
-    for file in written:
-        file.sync()
-    for folder in {file.folder for file in written}:
-        files.sync_folder(folder)
+def _feed(update: Callable[[bytes], None], batch: list[bytes]) -> None:
+    for piece in batch:
+        update(piece)
 
 
 class Reader:
@@ -230,7 +230,7 @@ class Reader:
         self.at_hand = self._first.head if self._first and whole else None  # all of a small one
 
     def _open(self, part: Part) -> Opened:
-        return Opened(self._blobs.path(part.id), part.id, part.key, part.size)
+        return Opened(self._blobs.path(part.id), part)
 
     async def read(self, start: int = 0, stop: int = 2**63) -> AsyncGenerator[memoryview]:
         for part in self._parts:

@@ -3,14 +3,20 @@
 A file is a run of chunks: 64 KiB of content under AES-256-GCM, then its 16-byte tag. The last chunk
 is shorter, even empty. Each blob has a key of its own, so the chunk's index serves as the nonce.
 The blob's id and a last-chunk flag are authenticated too: nothing is moved or cut unnoticed.
+
+A pack is a file of several blobs that are each a single chunk, end to end. They share its id, and
+nothing else: each one's key says where it starts.
 """
 
+import fcntl
+import mmap
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from msgspec import Struct
 
 from storage import files, randomness
 from storage.errors import DamagedError
@@ -19,8 +25,16 @@ from storage.keys import KEY_BYTES
 CHUNK = 64 * 1024
 _TAG = 16
 _STORED_CHUNK = CHUNK + _TAG
-_WRITTEN_AT_ONCE = 8 * _STORED_CHUNK
-_BEHIND = 16 * 1024 * 1024
+_WRITTEN_AT_ONCE = 1024 * 1024
+
+
+class Part(Struct, frozen=True, array_like=True):
+    """One file of a blob."""
+
+    id: str
+    key: bytes
+    size: int
+    start: int | None = None  # if the file is a pack
 
 
 def _binding(blob_id: str, index: int, *, last: bool) -> tuple[bytes, bytes]:
@@ -28,8 +42,14 @@ def _binding(blob_id: str, index: int, *, last: bool) -> tuple[bytes, bytes]:
     return index.to_bytes(12), blob_id.encode() + bytes([last])
 
 
-def _stored_size(size: int, *, last: bool) -> int:
-    return size + (size // CHUNK + last) * _TAG
+def stored_size(size: int) -> int:
+    return size + (size // CHUNK + 1) * _TAG
+
+
+def only_chunk(blob_id: str, key: bytes, content: bytes) -> bytes:
+    """All that is stored of a blob that is shorter than a chunk."""
+    nonce, bound = _binding(blob_id, 0, last=True)
+    return AESGCM(key).encrypt(nonce, content, bound)
 
 
 class _File:
@@ -48,36 +68,45 @@ class _File:
 
 
 class Writer(_File):
+    """Writes past the page cache, where the file system can. That saves a copy, pushes nothing out
+    of the cache, and leaves the disk no backlog for somebody else's fsync to wait behind."""
+
     def __init__(self, path: str, blob_id: str) -> None:
-        self.path, self.id, self.folder = path, blob_id, path.rpartition("/")[0]
+        self.path, self.id = path, blob_id
         self.key = randomness.secret(KEY_BYTES)
         self.size = 0
         self._cipher = AESGCM(self.key)
         self._begun = bytearray()  # a chunk that is not full yet
+        self._stored = memoryview(mmap.mmap(-1, _WRITTEN_AT_ONCE + _STORED_CHUNK))  # aligned
+        self._filled = 0
 
-    def add(self, pieces: Sequence[bytes], *, last: bool) -> None:
-        """The disk is told to begin on them at once, so that `sync` has little left to wait for."""
+    def add(self, pieces: Sequence[bytes], *, last: bool = False) -> None:
         if self._descriptor < 0:
             self._descriptor = files.create(self.path)
-        start = _stored_size(self.size, last=False)
-        most = _stored_size(len(self._begun) + sum(map(len, pieces)), last=True)
-        stored, end = memoryview(bytearray(min(most, _WRITTEN_AT_ONCE))), 0
+            self._set_flags(os.O_DIRECT)
+        stored = self._stored
         for chunk in self._chunks(pieces, last):
-            if end == len(stored):
-                self._write(stored)
-                end = 0
             nonce, bound = _binding(self.id, self.size // CHUNK, last=len(chunk) < CHUNK)
-            self._cipher.encrypt_into(nonce, chunk, bound, stored[end : end + len(chunk) + _TAG])
-            self.size, end = self.size + len(chunk), end + len(chunk) + _TAG
-        self._write(stored[:end])
-        # This starts the writing of dirty pages, and frees earlier ones, which are clean by now:
-        # a large upload reuses a few pages of the cache, and does not push everything else out.
-        since = max(0, start - _BEHIND)
-        os.posix_fadvise(self._descriptor, since, 0, os.POSIX_FADV_DONTNEED)
+            start, self._filled = self._filled, self._filled + len(chunk) + _TAG
+            self._cipher.encrypt_into(nonce, chunk, bound, stored[start : self._filled])
+            self.size += len(chunk)
+            if self._filled >= _WRITTEN_AT_ONCE:
+                files.write_all(self._descriptor, stored[:_WRITTEN_AT_ONCE])
+                self._filled -= _WRITTEN_AT_ONCE
+                stored[: self._filled] = stored[_WRITTEN_AT_ONCE:][: self._filled]
 
-    def _write(self, stored: memoryview) -> None:
-        while stored:
-            stored = stored[os.write(self._descriptor, stored) :]
+    def finish(self) -> Part:
+        self.add([], last=True)
+        self._set_flags(0)  # the rest is no whole number of blocks
+        files.write_all(self._descriptor, self._stored[: self._filled])
+        os.fsync(self._descriptor)
+        self.close()
+        files.sync_folder(self.path.rpartition("/")[0])
+        return Part(self.id, self.key, self.size)
+
+    def _set_flags(self, flags: int) -> None:
+        with suppress(OSError):
+            fcntl.fcntl(self._descriptor, fcntl.F_SETFL, flags)
 
     def _chunks(self, pieces: Sequence[bytes], last: bool) -> Iterator[memoryview | bytearray]:
         for given in pieces:
@@ -95,11 +124,6 @@ class Writer(_File):
         if last:
             yield self._begun
 
-    def sync(self) -> None:
-        """The file is durable once its folder is synced too."""
-        os.fsync(self._descriptor)
-        self.close()
-
     def abandon(self) -> None:
         """Once no thread works on it. An open file keeps its space, and a traceback may keep us."""
         self.close()
@@ -110,13 +134,14 @@ class Writer(_File):
 class Opened(_File):
     """It stays readable if the file is removed."""
 
-    def __init__(self, path: str, blob_id: str, key: bytes, size: int) -> None:
+    def __init__(self, path: str, part: Part) -> None:
         self._descriptor = os.open(path, os.O_RDONLY)
-        self._id, self._cipher, self._size = blob_id, AESGCM(key), size
+        blob_id, size = self._id, self._size = part.id, part.size
+        self._cipher, self._start = AESGCM(part.key), part.start
         self.head = self._chunk(0)  # most blobs are small, and need no second trip
         if size < CHUNK:
             self.close()
-        elif os.fstat(self._descriptor).st_size != _stored_size(size, last=True):
+        elif os.fstat(self._descriptor).st_size != stored_size(size):
             raise DamagedError(f"blob {blob_id} has the wrong length")
         else:
             os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
@@ -126,8 +151,10 @@ class Opened(_File):
     def _chunk(self, index: int) -> bytes:
         nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
         size = min(CHUNK, self._size - index * CHUNK)
-        most = min(size + 1, CHUNK) + _TAG  # a byte over: a file that has grown is noticed
-        stored = os.pread(self._descriptor, most, index * _STORED_CHUNK)
+        if self._start is None:  # a byte over: a file that has grown is noticed
+            stored = os.pread(self._descriptor, min(size + 1, CHUNK) + _TAG, index * _STORED_CHUNK)
+        else:
+            stored = os.pread(self._descriptor, size + _TAG, self._start)
         if len(stored) != size + _TAG:
             raise self._damaged(index)
         try:

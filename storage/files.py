@@ -38,6 +38,11 @@ def create(path: str) -> int:
         return open_private(path, flags)
 
 
+def write_all(descriptor: int, content: bytes | memoryview) -> None:
+    while content:
+        content = content[os.write(descriptor, content) :]
+
+
 def write_durably(path: Path, content: bytes) -> None:
     draft = path.with_name(path.name + ".new")
     with open(draft, "wb", opener=open_private) as file:

@@ -14,8 +14,8 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 
 from storage import files, schema
-from storage.blobs import Blob, Blobs, Part
-from storage.chunks import CHUNK, Opened
+from storage.blobs import Blob, Blobs
+from storage.chunks import CHUNK, Opened, Part
 from storage.database import Tx
 from storage.errors import DamagedError
 from storage.events import EVENTS, Event
@@ -126,7 +126,7 @@ class BlobFiles:
 
     def _read(self, part: Part) -> bytes:
         if part not in self._sha256:
-            file = Opened(self._blobs.path(part.id), part.id, part.key, part.size)
+            file = Opened(self._blobs.path(part.id), part)
             digest, count = hashlib.sha256(file.head), part.size // CHUNK + 1  # the empty one too
             for first in range(1, count, _BATCH_CHUNKS):
                 digest.update(file.decrypt(range(first, first + min(_BATCH_CHUNKS, count - first))))

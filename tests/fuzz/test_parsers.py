@@ -155,10 +155,11 @@ def test_a_spliced_blob_is_refused(tmp_path_factory, size, start, stop, source):
     """A stretch of the file gives way to what lies elsewhere in it, or to nothing."""
     file, content = tmp_path_factory.mktemp("blob") / "id", Random(size).randbytes(size)
     writer = Writer(str(file), "id")
-    writer.add([content], last=True)
+    writer.add([content])
+    part = writer.finish()
 
     def read():
-        opened = Opened(str(file), "id", writer.key, size)
+        opened = Opened(str(file), part)
         rest = range(1, -(-size // CHUNK))
         return b"".join([opened.head, opened.decrypt(rest) if rest else b""])
 

@@ -10,7 +10,7 @@ import secrets
 import stat
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -80,6 +80,28 @@ def noting(skipped: dict[str, str], name: str) -> Iterator[None]:
         skipped[name] = str(error.strerror).lower()
 
 
+class _Draft:
+    """A file that has no name of its own yet. Unless it is given one, closing it removes it."""
+
+    def __init__(self, parent: int, parts: list[str]) -> None:
+        self.parent, self.parts = parent, parts
+        self.name, self.named = f".miniiaas-{secrets.token_hex(8)}.partial", False
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+        self.descriptor = os.open(self.name, flags, 0o666, dir_fd=parent)
+
+    def fill(self, content: bytes) -> None:
+        while content:
+            content = content[os.write(self.descriptor, content) :]
+        if hasattr(os, "posix_fadvise"):  # starts the writing
+            os.posix_fadvise(self.descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def close(self) -> None:
+        if not self.named:
+            with suppress(FileNotFoundError):
+                os.unlink(self.name, dir_fd=self.parent)
+        os.close(self.descriptor)
+
+
 class Folder:
     def __init__(self, root: Path, *, overwrite: bool) -> None:
         self._root, self._overwrite = root, overwrite
@@ -89,38 +111,52 @@ class Folder:
     @contextmanager
     def writing(self, parts: list[str]) -> Iterator[tuple[IO[bytes], Callable[[], None]]]:
         """A file, and the function that gives it its name. Without that call it is removed."""
-        *folders, name = parts
-        partial = f".miniiaas-{secrets.token_hex(8)}.partial"
+
+        def keep() -> None:
+            file.flush()
+            os.fsync(draft.descriptor)
+            self._name(draft)
+
         with ExitStack() as stack:
-            with self._blaming(parts):
-                parent = self._descend(stack, folders)
-                self._check_free(parent, name)
-                flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-                file = os.fdopen(os.open(partial, flags, 0o666, dir_fd=parent), "wb", SMALL)
-
-            def keep() -> None:
-                file.flush()
-                os.fsync(file.fileno())
-                with self._naming, self._blaming(parts):
-                    self._check_free(parent, name)
-                    os.rename(partial, name, src_dir_fd=parent, dst_dir_fd=parent)
-                    kept = os.fstat(file.fileno())
-                    self._written.add((kept.st_dev, kept.st_ino))
-
-            try:
-                with file:
-                    yield file, keep
-            finally:
-                with suppress(FileNotFoundError):
-                    os.unlink(partial, dir_fd=parent)
+            draft = self._begin(stack, {}, parts)
+            with os.fdopen(draft.descriptor, "wb", SMALL, closefd=False) as file:
+                yield file, keep
 
     def write_all(self, contents: Mapping[str, bytes], skipped: dict[str, str]) -> None:
-        for name, content in contents.items():
-            with noting(skipped, name), self.writing(name.split("/")) as (file, keep):
-                file.write(content)
-                keep()
+        """Each step is taken for all before the next, so that the disk takes them together."""
+        drafts: dict[str, _Draft] = {}
+        parents: dict[tuple[str, ...], int] = {}
+        with ExitStack() as stack:
+            for name, content in contents.items():
+                with noting(skipped, name):
+                    draft = self._begin(stack, parents, name.split("/"))
+                    draft.fill(content)
+                    drafts[name] = draft
+            for draft in drafts.values():
+                os.fsync(draft.descriptor)
+            for name, draft in drafts.items():
+                with noting(skipped, name):
+                    self._name(draft)
 
-    def _descend(self, stack: ExitStack, folders: list[str]) -> int:
+    def _begin(
+        self, stack: ExitStack, parents: dict[tuple[str, ...], int], parts: list[str]
+    ) -> _Draft:
+        with self._blaming(parts):
+            if (folders := tuple(parts[:-1])) not in parents:
+                parents[folders] = self._descend(stack, folders)
+            self._check_free(parents[folders], parts[-1])
+            return stack.enter_context(closing(_Draft(parents[folders], parts)))
+
+    def _name(self, draft: _Draft) -> None:
+        parent, name = draft.parent, draft.parts[-1]
+        with self._naming, self._blaming(draft.parts):
+            self._check_free(parent, name)
+            os.rename(draft.name, name, src_dir_fd=parent, dst_dir_fd=parent)
+            draft.named = True
+            kept = os.fstat(draft.descriptor)
+            self._written.add((kept.st_dev, kept.st_ino))
+
+    def _descend(self, stack: ExitStack, folders: Iterable[str]) -> int:
         """By descriptor, so that no link is followed even if one appears meanwhile."""
         here = os.open(self._root, os.O_RDONLY | os.O_DIRECTORY)
         stack.callback(lambda: os.close(here))

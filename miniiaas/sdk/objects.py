@@ -233,18 +233,13 @@ class Objects(Area):
         fit = [name for name in found if name not in skipped]
         meter = Meter(progress, sum(found[name].size for name in fit))
         await off_loop(Path(folder).mkdir, parents=True, exist_ok=True)
-        into = files.Folder(Path(folder), overwrite=overwrite)
+        into = streams.Saver(files.Folder(Path(folder), overwrite=overwrite), skipped)
 
-        async def fetch(names: Sequence[str]) -> None:
-            small: dict[str, bytes] = {}
-            for name in names:
-                pieces = content(self._session, scope, container, name, meter)
-                with files.noting(skipped, name):
-                    whole = await streams.save_unless_small(into, name.split("/"), pieces)
-                    small |= {} if whole is None else {name: whole}
-            await off_loop(into.write_all, small, skipped)
+        async def fetch(name: str) -> None:
+            await into.save(name, content(self._session, scope, container, name, meter))
 
-        await _each(_batches({name: found[name].size for name in fit}), fetch)
+        await _each(sorted(fit, key=lambda name: found[name].size <= files.SMALL), fetch)
+        await into.flush()
         _report(skipped, len(found) - len(skipped))
         return list(found.values())
 

@@ -1,13 +1,11 @@
 """Removes blobs that no row refers to.
 
-A reference is only ever made from another one, in a write, or by an upload that is under way. So a
-file that the writer finds unreferenced, and that no upload is in, stays so, and can be removed at
-leisure. While a backup has the files pinned they wait, and nobody waits for them.
+A reference is only ever made from another one, in a write. So a blob that the writer finds
+unreferenced stays so, and can be removed at leisure. While a backup has the files pinned they
+wait, and nobody waits for them.
 """
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 from storage import references
@@ -26,17 +24,7 @@ class Collector:
         self._pins = pins
         self._offered: list[str] = []
         self._pinned: list[str] = []  # garbage that a snapshot may still refer to
-        self._spared: dict[int, list[str]] = {}
         self.has_work = asyncio.Event()
-
-    @contextmanager
-    def sparing(self, blob_ids: list[str]) -> Iterator[None]:
-        """What is in the list, or is put there, stays. The caller refers to it, or offers it."""
-        self._spared[id(blob_ids)] = blob_ids
-        try:
-            yield
-        finally:
-            del self._spared[id(blob_ids)]
 
     def offer(self, blob_ids: list[str]) -> None:
         self._offered += blob_ids
@@ -51,9 +39,7 @@ class Collector:
     async def collect(self, blob_ids: list[str]) -> None:
         for start in range(0, len(blob_ids), _BATCH):
             batch = blob_ids[start : start + _BATCH]
-            spared = set().union(*self._spared.values())  # others' rows are ahead of this write
-            garbage = await self._db.write(partial(references.let_go, blob_ids=batch))
-            await self._remove([one for one in garbage if one not in spared])
+            await self._remove(await self._db.write(partial(references.let_go, blob_ids=batch)))
 
     async def _remove(self, garbage: list[str]) -> None:
         def removed() -> bool:

@@ -36,34 +36,23 @@ async def _counted(content: AsyncIterable[bytes], room: int | None) -> AsyncIter
 
 @asynccontextmanager
 async def received(
-    cloud: Cloud,
-    project_id: str,
-    content: bytes | AsyncIterable[bytes],
-    room: int | None,
-    *,
-    packed: bool = False,
+    cloud: Cloud, project_id: str, content: bytes | AsyncIterable[bytes], room: int | None
 ) -> AsyncIterator[Blob]:
-    """Stored durably. The block commits a row that refers to it; or it is collected.
-
-    `packed`: if it is small it may share its file, and so its id, with others.
-    """
+    """Stored durably. The block commits a row that refers to it; or it is collected."""
     if isinstance(content, bytes):
         check_size(len(content), room)
     else:
         content = _counted(content, room)
-    ids: list[str] = []
     try:
-        with cloud.collector.sparing(ids):
-            try:
-                blob = await cloud.blobs.write(project_id, content, ids if packed else None)
-            except KeyDestroyedError:
-                raise access_ended() from None
-            ids[:] = [blob.id]
-            yield blob
+        blob = await cloud.blobs.write(project_id, content)
+    except KeyDestroyedError:
+        raise access_ended() from None
+    try:
+        yield blob
     except BaseException as error:
-        cloud.collector.offer(ids)  # not removed here: a cancelled commit may still succeed
+        cloud.collector.offer([blob.id])  # not removed here: a cancelled commit may still succeed
         if isinstance(error, CloudError):  # a refusal has left nothing by the time it is answered
-            await cloud.collector.collect(ids)
+            await cloud.collector.collect([blob.id])
         raise
 
 

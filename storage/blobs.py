@@ -1,8 +1,8 @@
 """Immutable encrypted contents, streamed both ways in constant memory.
 
-A blob is a file in the format of `chunks`, or has a place in one. Or it is joined from other blobs
-and has no file: its wrapped key then lists their files and their keys. Any kind is shared by
-wrapping that key again.
+A blob is in the format of `chunks`, in a file of its own or in one of the `packs`. Or it is joined
+from other blobs and has no file: its wrapped key then lists their ids and their keys. Any kind is
+shared by wrapping that key again.
 """
 
 import asyncio
@@ -13,6 +13,7 @@ from collections.abc import (
     AsyncIterable,
     AsyncIterator,
     Callable,
+    Iterable,
     Iterator,
     Sequence,
 )
@@ -28,11 +29,11 @@ from msgspec.structs import replace
 
 from storage import randomness
 from storage.chunks import CHUNK, Opened, Part, Writer
-from storage.keys import KEY_BYTES, Keys
-from storage.packs import Packs
+from storage.keys import Keys
+from storage.packs import Packs, ids_in, locate
 from storage.reserve import Reserve
 
-JOINED = "j"  # begins the id of a joined blob; a file's id is hexadecimal
+JOINED = "j"  # begins the id of a joined blob; any other begins with hexadecimal digits
 
 T = TypeVar("T")
 _Work = asyncio.Future[Any]
@@ -45,7 +46,7 @@ _IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
 class Blob(Struct, frozen=True):
-    id: str  # its file's, so it is also that of the others in its pack
+    id: str
     key: bytes  # the data key, wrapped by the key of the project that holds this reference
     size: int
     md5: str
@@ -61,7 +62,7 @@ class Blobs:
         self._threads = ThreadPoolExecutor(16, "blob")
         self._run = randomness.digits(4)  # ends the id of every file that this process writes
         self._count = count(randomness.secret(1)[0] * _IN_A_ROW)
-        self._packs = Packs(self.path, reserve)
+        self._packs = Packs(self._new_id, self._path, reserve)
         self._lanes = [[ThreadPoolExecutor(1, "upload") for _ in range(3)] for _ in range(_LANES)]
         self._next_lane = cycle(self._lanes)
 
@@ -72,47 +73,39 @@ class Blobs:
         folder = next(self._count) // _IN_A_ROW % 256
         return f"{folder:02x}{randomness.digits(11)}{self._run}"
 
-    async def write(
-        self, holder: str, content: bytes | AsyncIterable[bytes], packs: list[str] | None = None
-    ) -> Blob:
-        """Store it under a project's key. It is on the disk when this returns.
-
-        Given `packs`, a small one may go into a pack, whose id is added there before its file is
-        made. Whatever happens then, that file is not removed here, as others may be in it.
-        """
+    async def write(self, holder: str, content: bytes | AsyncIterable[bytes]) -> Blob:
+        """Store it under a project's key. It is on the disk when this returns."""
         if isinstance(content, bytes):
-            first, pieces = [content], None
+            batch, pieces = [content], None
         else:
-            first = await _batch(pieces := aiter(content))
-        if (size := sum(map(len, first))) >= CHUNK:
-            return await self._write_large(holder, first, pieces)
-        whole = b"".join(first)
-        if packs is None:
-            blob_id = self._new_id()
-        else:
-            packs.append(blob_id := self._packs.place(holder, size, self._new_id))
-        written = self._packs.add(blob_id, whole, partial(self._small_blob, holder, whole))
+            batch = await _batch(pieces := aiter(content))
+        if sum(map(len, batch)) >= CHUNK:
+            return await self._write_large(holder, batch, pieces)
+        whole = b"".join(batch)
+        written = self._packs.add(holder, whole, partial(self._describe_small, holder, whole))
         try:
             return await asyncio.shield(written)
-        except BaseException:
-            await asyncio.shield(self._abandon([written], self.remove, [] if packs else [blob_id]))
+        except asyncio.CancelledError:
+            await asyncio.shield(self._abandon([written], partial(self._take_back, written)))
             raise
 
-    def _small_blob(self, holder: str, content: bytes, part: Part) -> Blob:
-        md5, sha256 = hashlib.md5(content, usedforsecurity=False), hashlib.sha256(content)
-        return self._blob(holder, part, md5.hexdigest(), sha256.hexdigest())
+    def _take_back(self, written: asyncio.Future[Blob]) -> None:
+        if not written.exception():
+            self.remove([written.result().id])
 
-    def _blob(self, holder: str, part: Part, md5: str, sha256: str) -> Blob:
-        start = b"" if part.start is None else part.start.to_bytes(4)
-        key = self._keys.seal(holder, part.key + start, part.id)
-        return Blob(part.id, key, part.size, md5, sha256)
+    def _describe_small(self, holder: str, content: bytes, part: Part) -> Blob:
+        md5, sha256 = hashlib.md5(content, usedforsecurity=False), hashlib.sha256(content)
+        return self._describe(holder, part, md5.hexdigest(), sha256.hexdigest())
+
+    def _describe(self, holder: str, part: Part, md5: str, sha256: str) -> Blob:
+        return Blob(part.id, self._keys.seal(holder, part.key, part.id), part.size, md5, sha256)
 
     async def _write_large(
         self, holder: str, batch: list[bytes], pieces: AsyncIterator[bytes] | None
     ) -> Blob:
         """Each step has a thread of its own, which finds its next batch waiting."""
         blob_id = self._new_id()
-        file = Writer(self.path(blob_id), blob_id)
+        file = Writer(self._path(blob_id), blob_id)
         md5, sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
 
         def store(batch: list[bytes]) -> None:
@@ -120,7 +113,7 @@ class Blobs:
             file.add(batch)
 
         def finish() -> Blob:
-            return self._blob(holder, file.finish(), md5.hexdigest(), sha256.hexdigest())
+            return self._describe(holder, file.finish(), md5.hexdigest(), sha256.hexdigest())
 
         steps: list[Callable[[list[bytes]], None]]
         steps = [store, partial(_feed, md5.update), partial(_feed, sha256.update)]
@@ -138,9 +131,9 @@ class Blobs:
             await asyncio.shield(self._abandon(working, file.abandon))
             raise
 
-    async def _abandon(self, working: list[_Work], undo: Callable[..., None], *what: Any) -> None:
+    async def _abandon(self, working: list[_Work], undo: Callable[[], None]) -> None:
         await asyncio.gather(*working, return_exceptions=True)
-        await self._in_thread(undo, *what)
+        await self._in_thread(undo)
 
     def reader(self, holder: str, blob: Blob) -> "Reader":
         """Blocks. Raises FileNotFoundError if the blob was collected after its row was read."""
@@ -166,10 +159,12 @@ class Blobs:
 
     def parts(self, holder: str, blob: Blob) -> list[Part]:
         key = self._keys.unseal(holder, blob.key, blob.id)
-        if blob.id.startswith(JOINED):
-            return _PARTS.decode(key)
-        start = key[KEY_BYTES:]
-        return [Part(blob.id, key[:KEY_BYTES], blob.size, int.from_bytes(start) if start else None)]
+        return _PARTS.decode(key) if blob.id.startswith(JOINED) else [Part(blob.id, key, blob.size)]
+
+    def opened(self, part: Part) -> Opened:
+        """Blocks."""
+        name, start = locate(part.id)
+        return Opened(self._path(name), part, start)
 
     def join(self, holder: str, parts: Sequence[Part], md5: str = "", sha256: str = "") -> Blob:
         """No bytes move. Before a row refers to it, see `references.keep_parts`."""
@@ -178,16 +173,21 @@ class Blobs:
         return Blob(blob_id, key, sum(part.size for part in parts), md5, sha256)
 
     def remove(self, blob_ids: list[str]) -> None:
-        for blob_id in blob_ids:
-            Path(self.path(blob_id)).unlink(missing_ok=True)
+        self._packs.remove(blob_ids)
 
     def from_earlier_runs(self) -> Iterator[list[str]]:
         """Ids, a folder at a time. Blobs of this run are left out: their rows may be to come."""
         for folder in self._folder.glob("??"):
-            yield [path.name for path in folder.iterdir() if not path.name.endswith(self._run)]
+            names = (path.name for path in folder.iterdir())
+            earlier = (name for name in names if not name.partition("-")[0].endswith(self._run))
+            yield [blob_id for name in earlier for blob_id in ids_in(name)]
 
-    def path(self, blob_id: str) -> str:
-        return f"{self._folder}/{blob_id[:2]}/{blob_id}"
+    def paths(self, blob_ids: Iterable[str]) -> list[Path]:
+        """Of their files, each once."""
+        return [Path(self._path(name)) for name in sorted({locate(id)[0] for id in blob_ids})]
+
+    def _path(self, name: str) -> str:
+        return f"{self._folder}/{name[:2]}/{name}"
 
     def close(self) -> None:
         for threads in (self._threads, *chain(*self._lanes)):
@@ -225,12 +225,9 @@ class Reader:
 
     def __init__(self, blobs: Blobs, parts: Sequence[Part]) -> None:
         self._blobs, self._parts = blobs, parts
-        self._first = self._open(parts[0]) if parts else None
+        self._first = blobs.opened(parts[0]) if parts else None
         whole = len(parts) == 1 and parts[0].size < CHUNK
         self.at_hand = self._first.head if self._first and whole else None  # all of a small one
-
-    def _open(self, part: Part) -> Opened:
-        return Opened(self._blobs.path(part.id), part)
 
     async def read(self, start: int = 0, stop: int = 2**63) -> AsyncGenerator[memoryview]:
         for part in self._parts:
@@ -238,7 +235,7 @@ class Reader:
                 if self._first and part is self._parts[0]:
                     file = self._first
                 else:
-                    file = await self._blobs._in_thread(self._open, part)
+                    file = await self._blobs._in_thread(self._blobs.opened, part)
                 async for piece in self._span(file, max(start, 0), min(stop, part.size)):
                     yield piece
             start, stop = start - part.size, stop - part.size

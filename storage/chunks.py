@@ -3,11 +3,9 @@
 A file is a run of chunks: 64 KiB of content under AES-256-GCM, then its 16-byte tag. The last chunk
 is shorter, even empty. Each blob has a key of its own, so the chunk's index serves as the nonce.
 The blob's id and a last-chunk flag are authenticated too: nothing is moved or cut unnoticed.
-
-A pack is a file of several blobs that are each a single chunk, end to end. They share its id, and
-nothing else: each one's key says where it starts.
 """
 
+import errno
 import fcntl
 import mmap
 import os
@@ -34,7 +32,6 @@ class Part(Struct, frozen=True, array_like=True):
     id: str
     key: bytes
     size: int
-    start: int | None = None  # if the file is a pack
 
 
 def _binding(blob_id: str, index: int, *, last: bool) -> tuple[bytes, bytes]:
@@ -132,12 +129,12 @@ class Writer(_File):
 
 
 class Opened(_File):
-    """It stays readable if the file is removed."""
+    """It stays readable if the file is removed. `start` is that of its slot, in a pack."""
 
-    def __init__(self, path: str, part: Part) -> None:
+    def __init__(self, path: str, part: Part, start: int | None = None) -> None:
         self._descriptor = os.open(path, os.O_RDONLY)
         blob_id, size = self._id, self._size = part.id, part.size
-        self._cipher, self._start = AESGCM(part.key), part.start
+        self._cipher, self._start = AESGCM(part.key), start
         self.head = self._chunk(0)  # most blobs are small, and need no second trip
         if size < CHUNK:
             self.close()
@@ -160,6 +157,8 @@ class Opened(_File):
         try:
             return self._cipher.decrypt(nonce, stored, bound)
         except InvalidTag:
+            if self._start is not None and not any(os.pread(self._descriptor, _TAG, self._start)):
+                raise FileNotFoundError(errno.ENOENT, "Its slot is erased", self._id) from None
             raise self._damaged(index) from None
 
     def _damaged(self, index: int) -> DamagedError:

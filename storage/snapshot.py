@@ -15,7 +15,7 @@ from pathlib import Path
 
 from storage import files, schema
 from storage.blobs import Blob, Blobs
-from storage.chunks import CHUNK, Opened, Part
+from storage.chunks import CHUNK, Part
 from storage.database import Tx
 from storage.errors import DamagedError
 from storage.events import EVENTS, Event
@@ -99,7 +99,7 @@ class BlobFiles:
     def copy(self, blob_ids: Iterable[str], folder: Path) -> None:
         """As they are stored. One that cannot be read is left out, for `fault` to find there."""
         files.make_folder(folder)
-        for source in map(Path, map(self._blobs.path, blob_ids)):
+        for source in self._blobs.paths(blob_ids):
             try:
                 files.copy(str(source), f"{folder}/{source.parent.name}/{source.name}")
             except OSError as error:
@@ -126,7 +126,7 @@ class BlobFiles:
 
     def _read(self, part: Part) -> bytes:
         if part not in self._sha256:
-            file = Opened(self._blobs.path(part.id), part)
+            file = self._blobs.opened(part)
             digest, count = hashlib.sha256(file.head), part.size // CHUNK + 1  # the empty one too
             for first in range(1, count, _BATCH_CHUNKS):
                 digest.update(file.decrypt(range(first, first + min(_BATCH_CHUNKS, count - first))))

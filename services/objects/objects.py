@@ -81,14 +81,14 @@ async def upload(
     member = operations.permits(context.session.caller, "object.create", project_id)
     if member and isinstance(content, bytes):
         try:
-            async with transfers.received(cloud, project_id, content, None, packed=True) as blob:
+            async with transfers.received(cloud, project_id, content, None) as blob:
                 return await _store(context, address, description, expected, blob, also)
         except OSError:  # a full disk must not hide a refusal, or keep it from the trail
             await admit(context, address, description, expected)
             raise
     async with cloud.leases.hold(context.session, MEMBER):
         room = await admit(context, address, description, expected)
-        async with transfers.received(cloud, project_id, content, room, packed=True) as blob:
+        async with transfers.received(cloud, project_id, content, room) as blob:
             return await _store(context, address, description, expected, blob, also)
 
 

@@ -1,8 +1,10 @@
 import asyncio
+import errno
 import gzip
 import io
 import os
 import tracemalloc
+from unittest import mock
 
 import pytest
 
@@ -117,6 +119,31 @@ def test_a_folder_goes_up_and_comes_down_but_its_links_stay(analyst, tmp_path):
     assert caught.value.skipped == {"link": "not a regular file"}
     assert len(analyst.objects.download_folder("logs", tmp_path / "out")) == 20
     assert tree(tmp_path / "out/host") == tree(tmp_path / "in")
+
+
+def test_a_folder_of_many_sizes_comes_down_whole_but_for_a_file_in_the_way(analyst, tmp_path):
+    """More small files than are saved at once, in many folders, beside large ones."""
+    for n in range(110):
+        (path := tmp_path / f"in/{n % 40}/{n}").parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(bytes([n]) * (files.SMALL + n % 3 - 1 if n < 6 else n))
+    analyst.objects.upload_folder("logs", tmp_path / "in")
+    (tmp_path / "out/7").mkdir(parents=True)
+    (tmp_path / "out/7/47").write_bytes(b"mine")
+    with pytest.raises(sdk.SkippedError) as caught:
+        analyst.objects.download_folder("logs", tmp_path / "out")
+    assert caught.value.skipped == {"7/47": "file exists"}
+    assert tree(tmp_path / "out") == tree(tmp_path / "in") | {"7/47": b"mine"}
+
+
+def test_small_files_get_no_name_unless_they_are_on_the_disk(tmp_path, monkeypatch):
+    folder, contents = files.Folder(tmp_path, overwrite=False), {"a": b"1", "b/c": b"2"}
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", mock.Mock(side_effect=[None, OSError(errno.ENOSPC, "full")]))
+        with pytest.raises(OSError, match="full"):
+            folder.write_all(contents, {})
+    assert tree(tmp_path) == {}
+    folder.write_all(contents, {})
+    assert tree(tmp_path) == contents
 
 
 def test_hostile_names_stay_inside_the_folder(analyst, tmp_path):

@@ -1,6 +1,9 @@
 import asyncio
+import errno
 import hashlib
 import random
+from contextlib import closing
+from unittest import mock
 
 import pytest
 from msgspec.structs import replace
@@ -9,9 +12,10 @@ from storage.blobs import Blobs
 from storage.chunks import CHUNK
 from storage.errors import DamagedError, KeyDestroyedError, UnusableError
 from storage.keys import Keys
+from storage.packs import PACK_BYTES
 from storage.reserve import Reserve
 
-SIZES = [0, 1, CHUNK - 1, CHUNK, CHUNK + 1, 16 * CHUNK, 33 * CHUNK + 5]
+SIZES = [0, 1, CHUNK - 1, CHUNK, CHUNK + 1, 16 * CHUNK - 1, 16 * CHUNK, 33 * CHUNK + 5]
 
 
 @pytest.fixture
@@ -115,12 +119,105 @@ async def test_a_small_blob_must_have_the_size_that_its_row_says(blobs, size):
 
 
 async def test_many_large_writes_at_once_each_keep_their_order(blobs):
-    """More steps wait for their turn than there are threads."""
-    contents = [random.Random(seed).randbytes(11 * 2**20) for seed in range(6)]
+    """More of them than there are lanes, so some share their threads."""
+    contents = [random.Random(seed).randbytes(5 * 2**20) for seed in range(18)]
     written = await asyncio.gather(*(blobs.write("a", pieces(one, 2**21)) for one in contents))
     for content, blob in zip(contents, written, strict=True):
         assert blob.md5 == hashlib.md5(content).hexdigest()
+        assert blob.sha256 == hashlib.sha256(content).hexdigest()
         assert await read(blobs, "a", blob) == content
+
+
+async def test_a_large_write_works_where_the_cache_cannot_be_passed(blobs, monkeypatch):
+    refusing = mock.Mock(side_effect=OSError(errno.EINVAL, "Invalid argument"))
+    monkeypatch.setattr("storage.chunks.fcntl.fcntl", refusing)
+    content = random.Random(0).randbytes(3 * 2**20)
+    assert await read(blobs, "a", await blobs.write("a", pieces(content))) == content
+    assert refusing.called
+
+
+async def together(blobs, contents, holder="a"):
+    return await asyncio.gather(*(blobs.write(holder, content) for content in contents))
+
+
+async def test_small_blobs_of_one_project_that_come_together_share_files(tmp_path, blobs):
+    chance = random.Random(0)
+    contents = [chance.randbytes(chance.choice([0, 1, 700, 4095, 4096, 40_000])) for _ in range(90)]
+    ours, (theirs,) = await asyncio.gather(together(blobs, contents), together(blobs, [b"b"], "b"))
+    assert len({blob.id for blob in ours}) == len(contents)
+    assert len(stored(tmp_path)) < len(contents) / 3
+    assert max(path.stat().st_size for path in stored(tmp_path)) <= PACK_BYTES
+    assert theirs.id in [path.name for path in stored(tmp_path)]
+    for content, blob in zip(contents, ours, strict=True):
+        assert (blob.size, blob.md5) == (len(content), hashlib.md5(content).hexdigest())
+        assert await read(blobs, "a", blob) == content
+        assert await read(blobs, "a", blob, 1, 5) == content[1:5]
+    joined = blobs.join("a", [part for blob in ours for part in blobs.parts("a", blob)])
+    assert await read(blobs, "b", blobs.share(joined, "a", "b")) == b"".join(contents)
+
+
+async def test_removing_a_blob_erases_it_from_its_pack_and_the_last_takes_the_file(tmp_path, blobs):
+    contents = [b"first", b"the second", b""]
+    written = await together(blobs, contents)
+    (pack,) = stored(tmp_path)
+    width, before = len(contents[1]) + 16, pack.read_bytes()
+    for _ in range(2):
+        blobs.remove([written[1].id])
+        assert pack.read_bytes() == before[:width] + bytes(width) + before[2 * width :]
+    with pytest.raises(FileNotFoundError):
+        await read(blobs, "a", written[1])
+    blobs.remove([written[0].id])
+    assert await read(blobs, "a", written[2]) == b""
+    blobs.remove([blob.id for blob in written])
+    assert stored(tmp_path) == []
+
+
+async def test_damage_in_a_pack_costs_only_the_blob_that_it_hits(tmp_path, blobs):
+    first, second, third = await together(blobs, [b"one", b"two", b"six"])
+    (pack,) = stored(tmp_path)
+    whole = pack.read_bytes()
+    pack.write_bytes(bytes([whole[0] ^ 1]) + whole[1:-1])
+    assert await read(blobs, "a", second) == b"two"
+    for blob in (first, third, replace(second, id=first.id)):
+        with pytest.raises(DamagedError):
+            await read(blobs, "a", blob)
+
+
+async def test_a_small_write_that_fails_or_is_cancelled_harms_no_other(tmp_path, blobs, keys):
+    keys.destroy("b")
+    writes = [asyncio.create_task(blobs.write(holder, b"evidence")) for holder in "aaab"]
+    await asyncio.sleep(0)
+    writes[1].cancel()
+    first, cancelled, third, refused = await asyncio.gather(*writes, return_exceptions=True)
+    assert isinstance(cancelled, asyncio.CancelledError)
+    assert isinstance(refused, KeyDestroyedError)
+    assert [await read(blobs, "a", blob) for blob in (first, third)] == [b"evidence"] * 2
+    blobs.remove([first.id, third.id])
+    assert stored(tmp_path) == []
+
+
+async def test_a_batch_that_cannot_be_synced_fails_whole(tmp_path, blobs, monkeypatch):
+    kept = await blobs.write("a", b"kept")
+    monkeypatch.setattr("storage.packs.os.fsync", mock.Mock(side_effect=OSError(errno.EIO, "")))
+    writes = (blobs.write(holder, b"lost") for holder in "aab")
+    assert all(
+        isinstance(e, OSError) for e in await asyncio.gather(*writes, return_exceptions=True)
+    )
+    assert [path.name for path in stored(tmp_path)] == [kept.id]
+
+
+async def test_a_later_run_finds_each_blob_of_a_pack(tmp_path, blobs, keys):
+    written = await together(blobs, [b"one", b"two", bytes(CHUNK)])
+    assert not any(blobs.from_earlier_runs())
+    strays = ["00-x", "00-2-0", "00-1-1-x"]
+    (tmp_path / "blobs/00").mkdir(exist_ok=True)
+    for name in strays:
+        (tmp_path / "blobs/00" / name).touch()
+    with closing(Blobs(tmp_path / "blobs", keys, Reserve(tmp_path))) as later:
+        found = [id for ids in later.from_earlier_runs() for id in ids]
+        assert sorted(found) == sorted([*strays, *(blob.id for blob in written)])
+        later.remove(found)
+    assert stored(tmp_path) == []
 
 
 def test_a_destroyed_key_is_overwritten_where_it_lay(tmp_path, keys):

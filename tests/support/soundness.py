@@ -28,12 +28,26 @@ def check_jobs_finish(server):
     becomes(lambda: column(server, "SELECT kind FROM jobs WHERE status = 'running'"), [])
 
 
+def stored_blobs(server):
+    """The ids of all the blobs on the disk, by the format of `storage.packs`."""
+    found = set()
+    for path in blobs(server):
+        if "-" not in path.name:
+            found.add(path.name)
+            continue
+        with suppress(FileNotFoundError):
+            width, stored = int(path.name.rpartition("-")[2]), path.read_bytes()
+            starts = [at for at in range(0, len(stored), width) if any(stored[at : at + width])]
+            found |= {f"{path.name}-{start}" for start in starts} or {path.name}
+    return found
+
+
 def check_files(server):
     """Every blob and key that a row needs is there, and no other."""
 
     def unmatched_blobs():
         needed = {id for id in column(server, _FILES) if id and not id.startswith("j")}
-        return needed ^ {path.name for path in blobs(server)}
+        return needed ^ stored_blobs(server)
 
     def unmatched_keys():
         holders = column(

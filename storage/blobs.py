@@ -76,11 +76,11 @@ class Blobs:
     async def write(self, holder: str, content: bytes | AsyncIterable[bytes]) -> Blob:
         """Store it under a project's key. It is on the disk when this returns."""
         if isinstance(content, bytes):
-            batch, pieces = [content], None
+            batch, rest = [content], None
         else:
-            batch = await _batch(pieces := aiter(content))
+            batch = await _batch(rest := aiter(content))
         if sum(map(len, batch)) >= CHUNK:
-            return await self._write_large(holder, batch, pieces)
+            return await self._write_large(holder, batch, rest)
         whole = b"".join(batch)
         written = self._packs.add(holder, whole, partial(self._describe_small, holder, whole))
         try:
@@ -101,9 +101,10 @@ class Blobs:
         return Blob(part.id, self._keys.seal(holder, part.key, part.id), part.size, md5, sha256)
 
     async def _write_large(
-        self, holder: str, batch: list[bytes], pieces: AsyncIterator[bytes] | None
+        self, holder: str, batch: list[bytes], rest: AsyncIterator[bytes] | None
     ) -> Blob:
-        """Each step has a thread of its own, which finds its next batch waiting."""
+        """Each step has a thread of its own, which finds its next batch waiting. The last batch
+        is short, and for most uploads the only one: it takes a single trip."""
         blob_id = self._new_id()
         file = Writer(self._path(blob_id), blob_id)
         md5, sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
@@ -112,20 +113,22 @@ class Blobs:
             self._reserve.require_room()
             file.add(batch)
 
-        def finish() -> Blob:
+        def finish(batch: list[bytes]) -> Blob:
+            for step in steps:
+                step(batch)
             return self._describe(holder, file.finish(), md5.hexdigest(), sha256.hexdigest())
 
         steps: list[Callable[[list[bytes]], None]]
         steps = [store, partial(_feed, md5.update), partial(_feed, sha256.update)]
         lane, working = next(self._next_lane), list[_Work]()
         try:
-            while batch:
+            while rest and sum(map(len, batch)) >= _BATCH_BYTES:
                 for thread, step in zip(lane, steps, strict=True):
                     working.append(asyncio.wrap_future(thread.submit(step, batch)))
                 await _until(working, left=_AHEAD * len(steps))
-                batch = await _batch(pieces) if pieces else []
+                batch = await _batch(rest)
             await _until(working)
-            working.append(finished := self._in_thread(finish))
+            working.append(finished := self._in_thread(finish, batch))
             return await asyncio.shield(finished)
         except BaseException:
             await asyncio.shield(self._abandon(working, file.abandon))
@@ -203,7 +206,7 @@ async def _until(working: list[_Work], left: int = 0) -> None:
 
 
 async def _batch(pieces: AsyncIterator[bytes]) -> list[bytes]:
-    """Short only at the end, and empty after it."""
+    """Short only at the end."""
     batch, size = [], 0
     async for piece in pieces:
         batch.append(piece)

@@ -7,10 +7,12 @@ The blob's id and a last-chunk flag are authenticated too: nothing is moved or c
 
 import errno
 import fcntl
-import mmap
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from ctypes import addressof, c_char
+from functools import cached_property
+from mmap import PAGESIZE
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -74,8 +76,13 @@ class Writer(_File):
         self.size = 0
         self._cipher = AESGCM(self.key)
         self._begun = bytearray()  # a chunk that is not full yet
-        self._stored = memoryview(mmap.mmap(-1, _WRITTEN_AT_ONCE + _STORED_CHUNK))  # aligned
-        self._filled = 0
+        self._filled = 0  # of `_stored`
+
+    @cached_property
+    def _stored(self) -> memoryview:
+        """What is encrypted and not yet written. A direct write must begin at a page."""
+        memory = bytearray(_WRITTEN_AT_ONCE + _STORED_CHUNK + PAGESIZE)
+        return memoryview(memory)[-addressof(c_char.from_buffer(memory)) % PAGESIZE :]
 
     def add(self, pieces: Sequence[bytes], *, last: bool = False) -> None:
         if self._descriptor < 0:

@@ -219,7 +219,11 @@ steps:
   - {who: auditor@Bank, create container: audit, in: finance/fraud, refused: role_missing}
   - {who: auditor@Bank, create server: audit, image: teller-disk, in: finance/fraud, refused: role_missing}
   - {who: admin@Bank, add member: auditor@Bank, to: finance/fraud, role: reader, expires: 3s}
+  - {who: admin@Bank, create sip: finance/lasting, expires: 1h}
+  - {who: admin@Bank, create sip: finance/brief, expires: 3s}
   - {who: auditor@Bank, wait: 3s}
+  - {who: admin@Broker, list members: finance/brief, refused: not_found}
+  - {who: admin@Broker, list members: finance/lasting}
   - {who: auditor@Bank, read evidence: bank/wire.log, in: finance/fraud, refused: no_role}
   - {who: admin@Insurer, remove expert: expert@Lab, from: finance}
   - {who: expert@Lab, read evidence: bank/wire.log, in: finance/fraud, refused: no_role}

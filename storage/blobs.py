@@ -7,7 +7,7 @@ shared by wrapping that key again.
 
 import asyncio
 import hashlib
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import (
     AsyncGenerator,
     AsyncIterable,
@@ -41,7 +41,7 @@ _Work = asyncio.Future[Any]
 _BATCH_CHUNKS = 32  # handed to a thread at a time
 _BATCH_BYTES = 24 * CHUNK  # of an upload; its last piece brings it to about as much
 _AHEAD = 2  # batches that are worked on while one is sent or received
-_LANES = 16  # of three threads each
+_LANES = 16  # large uploads take them in turn; each has a thread for each of their three steps
 _IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
@@ -60,7 +60,7 @@ class Blobs:
     def __init__(self, folder: Path, keys: Keys, reserve: Reserve) -> None:
         self._folder, self._keys, self._reserve = folder, keys, reserve
         self._threads = ThreadPoolExecutor(16, "blob")
-        self._run = randomness.digits(4)  # ends the id of every file that this process writes
+        self._run = randomness.digits(4)  # is in the name of every file that this process writes
         self._count = count(randomness.secret(1)[0] * _IN_A_ROW)
         self._packs = Packs(self._new_id, self._path, reserve)
         self._lanes = [[ThreadPoolExecutor(1, "upload") for _ in range(3)] for _ in range(_LANES)]
@@ -103,8 +103,10 @@ class Blobs:
     async def _write_large(
         self, holder: str, batch: list[bytes], rest: AsyncIterator[bytes] | None
     ) -> Blob:
-        """Each step has a thread of its own, which finds its next batch waiting. The last batch
-        is short, and for most uploads the only one: it takes a single trip."""
+        """A step keeps its thread, and so finds its next batch waiting.
+
+        The last batch is short, and for most uploads the only one. It takes a single trip.
+        """
         blob_id = self._new_id()
         file = Writer(self._path(blob_id), blob_id)
         md5, sha256 = hashlib.md5(usedforsecurity=False), hashlib.sha256()
@@ -113,13 +115,14 @@ class Blobs:
             self._reserve.require_room()
             file.add(batch)
 
+        steps: list[Callable[[list[bytes]], None]]
+        steps = [store, partial(_feed, md5.update), partial(_feed, sha256.update)]
+
         def finish(batch: list[bytes]) -> Blob:
             for step in steps:
                 step(batch)
             return self._describe(holder, file.finish(), md5.hexdigest(), sha256.hexdigest())
 
-        steps: list[Callable[[list[bytes]], None]]
-        steps = [store, partial(_feed, md5.update), partial(_feed, sha256.update)]
         lane, working = next(self._next_lane), list[_Work]()
         try:
             while rest and sum(map(len, batch)) >= _BATCH_BYTES:
@@ -166,8 +169,8 @@ class Blobs:
 
     def opened(self, part: Part) -> Opened:
         """Blocks."""
-        name, start = locate(part.id)
-        return Opened(self._path(name), part, start)
+        name, slot = locate(part.id)
+        return Opened(self._path(name), part, slot.start if slot else None)
 
     def join(self, holder: str, parts: Sequence[Part], md5: str = "", sha256: str = "") -> Blob:
         """No bytes move. Before a row refers to it, see `references.keep_parts`."""
@@ -176,14 +179,20 @@ class Blobs:
         return Blob(blob_id, key, sum(part.size for part in parts), md5, sha256)
 
     def remove(self, blob_ids: list[str]) -> None:
-        self._packs.remove(blob_ids)
+        packed = defaultdict(list)
+        for name, slot in map(locate, blob_ids):
+            if slot:
+                packed[name].append(slot)
+            else:
+                Path(self._path(name)).unlink(missing_ok=True)
+        for name, slots in packed.items():
+            self._packs.erase(name, slots)
 
     def from_earlier_runs(self) -> Iterator[list[str]]:
         """Ids, a folder at a time. Blobs of this run are left out: their rows may be to come."""
         for folder in self._folder.glob("??"):
             names = (path.name for path in folder.iterdir())
-            earlier = (name for name in names if not name.partition("-")[0].endswith(self._run))
-            yield [blob_id for name in earlier for blob_id in ids_in(name)]
+            yield [id for name in names if self._run not in name for id in ids_in(name)]
 
     def paths(self, blob_ids: Iterable[str]) -> list[Path]:
         """Of their files, each once."""

@@ -29,7 +29,7 @@ _WRITTEN_AT_ONCE = 1024 * 1024
 
 
 class Part(Struct, frozen=True, array_like=True):
-    """One file of a blob."""
+    """A blob that is not joined, with its key in the clear."""
 
     id: str
     key: bytes
@@ -84,35 +84,39 @@ class Writer(_File):
         memory = bytearray(_WRITTEN_AT_ONCE + _STORED_CHUNK + PAGESIZE)
         return memoryview(memory)[-addressof(c_char.from_buffer(memory)) % PAGESIZE :]
 
-    def add(self, pieces: Sequence[bytes], *, last: bool = False) -> None:
-        if self._descriptor < 0:
-            self._descriptor = files.create(self.path)
-            self._set_flags(os.O_DIRECT)
-        stored = self._stored
-        for chunk in self._chunks(pieces, last):
-            nonce, bound = _binding(self.id, self.size // CHUNK, last=len(chunk) < CHUNK)
-            start, self._filled = self._filled, self._filled + len(chunk) + _TAG
-            self._cipher.encrypt_into(nonce, chunk, bound, stored[start : self._filled])
-            self.size += len(chunk)
-            if self._filled >= _WRITTEN_AT_ONCE:
-                files.write_all(self._descriptor, stored[:_WRITTEN_AT_ONCE])
-                self._filled -= _WRITTEN_AT_ONCE
-                stored[: self._filled] = stored[_WRITTEN_AT_ONCE:][: self._filled]
+    def add(self, pieces: Sequence[bytes]) -> None:
+        for chunk in self._chunks(pieces):
+            self._encrypt(chunk)
 
     def finish(self) -> Part:
-        self.add([], last=True)
-        self._set_flags(0)  # the rest is no whole number of blocks
-        files.write_all(self._descriptor, self._stored[: self._filled])
+        self._encrypt(self._begun)
+        self._write(self._stored[: self._filled], direct=False)  # no whole number of blocks
         os.fsync(self._descriptor)
         self.close()
         files.sync_folder(self.path.rpartition("/")[0])
         return Part(self.id, self.key, self.size)
 
-    def _set_flags(self, flags: int) -> None:
-        with suppress(OSError):
-            fcntl.fcntl(self._descriptor, fcntl.F_SETFL, flags)
+    def _encrypt(self, chunk: memoryview | bytearray) -> None:
+        nonce, bound = _binding(self.id, self.size // CHUNK, last=len(chunk) < CHUNK)
+        stored, start, end = self._stored, self._filled, self._filled + len(chunk) + _TAG
+        self._cipher.encrypt_into(nonce, chunk, bound, stored[start:end])
+        self.size, self._filled = self.size + len(chunk), end % _WRITTEN_AT_ONCE
+        if end >= _WRITTEN_AT_ONCE:
+            self._write(stored[:_WRITTEN_AT_ONCE], direct=True)
+            stored[: self._filled] = stored[_WRITTEN_AT_ONCE:end]
 
-    def _chunks(self, pieces: Sequence[bytes], last: bool) -> Iterator[memoryview | bytearray]:
+    def _write(self, stored: memoryview, *, direct: bool) -> None:
+        if self._descriptor < 0:
+            self._descriptor = files.create(self.path)
+        if direct:
+            with suppress(OSError):  # whatever is wrong, the ordinary write gets round it or tells
+                fcntl.fcntl(self._descriptor, fcntl.F_SETFL, os.O_DIRECT)
+                stored = stored[os.write(self._descriptor, stored) :]
+        if stored:
+            fcntl.fcntl(self._descriptor, fcntl.F_SETFL, 0)
+            files.write_all(self._descriptor, stored)
+
+    def _chunks(self, pieces: Sequence[bytes]) -> Iterator[memoryview | bytearray]:
         for given in pieces:
             piece = memoryview(given)
             while piece:
@@ -125,8 +129,6 @@ class Writer(_File):
                         yield self._begun
                         self._begun = bytearray()
                 piece = piece[room:]
-        if last:
-            yield self._begun
 
     def abandon(self) -> None:
         """Once no thread works on it. An open file keeps its space, and a traceback may keep us."""
@@ -140,13 +142,13 @@ class Opened(_File):
 
     def __init__(self, path: str, part: Part, start: int | None = None) -> None:
         self._descriptor = os.open(path, os.O_RDONLY)
-        blob_id, size = self._id, self._size = part.id, part.size
-        self._cipher, self._start = AESGCM(part.key), start
+        self._id, self._cipher, self._start = part.id, AESGCM(part.key), start
+        self._size = size = part.size
         self.head = self._chunk(0)  # most blobs are small, and need no second trip
         if size < CHUNK:
             self.close()
         elif os.fstat(self._descriptor).st_size != stored_size(size):
-            raise DamagedError(f"blob {blob_id} has the wrong length")
+            raise DamagedError(f"blob {part.id} has the wrong length")
         else:
             os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
         if size and size % CHUNK == 0:  # no read reaches a last chunk that is empty

@@ -2,16 +2,19 @@
 
 Making and syncing a file costs more than all else in a small upload. A pack is written once, whole,
 as slots of one width. Its name is ID-SLOTS-WIDTH, and a blob in it has the id ID-SLOTS-WIDTH-START,
-so a sweep opens no file to learn what there is. To remove such a blob is to zero its slot; the pack
-goes with its last one. A blob that found no company has a file of its own, like a large one.
+so the names alone tell what there is. A blob that found no company has a file of its own.
+
+To remove a blob is to zero its slot, and the pack goes with its last one. Like SQLite, we count on
+a disk that loses power not to change bytes beside those that were being written.
 """
 
 import asyncio
+import logging
 import os
 import re
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -22,30 +25,33 @@ from msgspec import Struct
 from storage import files, randomness
 from storage.batches import Batches, Task
 from storage.chunks import Part, only_chunk, stored_size
-from storage.errors import is_disk_full
 from storage.keys import KEY_BYTES
 from storage.reserve import Reserve
 
 T = TypeVar("T")
 
+log = logging.getLogger(__name__)
+
 PACK_BYTES = 64 * 1024  # at most; also the most room that one small blob can keep from being freed
 _BLOCK = 4096  # no more than this is lost to padding a slot
 
-_NAME = re.compile(r"[0-9a-f]+-([0-9]{1,5})-([1-9][0-9]{0,4})")
-_SLOT = re.compile(rf"(?P<name>{_NAME.pattern})-(?P<start>[0-9]{{1,5}})")
+_NAME = re.compile(r"(?P<name>[0-9a-f]+-(?P<slots>[0-9]{1,5})-(?P<width>[1-9][0-9]{0,4}))")
+_SLOT = re.compile(_NAME.pattern + r"-(?P<start>[0-9]{1,5})")
 
 
-def locate(blob_id: str) -> tuple[str, int | None]:
-    """The name of its file, and where it starts if that is a pack."""
-    slot = _SLOT.fullmatch(blob_id)
-    return (slot["name"], int(slot["start"])) if slot else (blob_id, None)
+def locate(blob_id: str) -> tuple[str, range | None]:
+    """The name of its file, and its slot if that is a pack."""
+    if not (found := _SLOT.fullmatch(blob_id)):
+        return blob_id, None
+    start = int(found["start"])
+    return found["name"], range(start, start + int(found["width"]))
 
 
 def ids_in(name: str) -> list[str]:
     """Of all the blobs that a file was made with."""
-    if pack := _NAME.fullmatch(name):
-        return [f"{name}-{slot * int(pack[2])}" for slot in range(int(pack[1]))]
-    return [name]
+    if not (pack := _NAME.fullmatch(name)):
+        return [name]
+    return [f"{name}-{slot * int(pack['width'])}" for slot in range(int(pack["slots"]))]
 
 
 class _Small(Struct, frozen=True):
@@ -79,7 +85,7 @@ class Packs:
         with ExitStack() as closing, ExitStack() as undoing:
             for tasks in _grouped(batch):
                 try:
-                    name, stored = _packed(self._new_id(), tasks)
+                    name, stored = _pack(self._new_id(), tasks)
                 except Exception as error:  # the key of this one project, for example
                     for task in tasks:
                         task.error = error
@@ -96,17 +102,13 @@ class Packs:
                 files.sync_folder(folder)
             undoing.pop_all()
 
-    def remove(self, blob_ids: Iterable[str]) -> None:
-        """Blocks. Takes blobs of any size, and is safe to repeat."""
-        starts = defaultdict(list)
-        for name, start in map(locate, blob_ids):
-            if start is None:
-                Path(self._path(name)).unlink(missing_ok=True)
-            else:
-                starts[name].append(start)
-        for name, slots in starts.items():
+    def erase(self, name: str, slots: list[range]) -> None:
+        """Blocks. Nothing is synced: what a crash or a fault leaves is swept at a later start."""
+        try:
             with self._erasing, suppress(FileNotFoundError):
-                _erase(Path(self._path(name)), slots, int(name.rpartition("-")[2]))
+                _erase(Path(self._path(name)), slots)
+        except OSError as error:  # one bad pack must not keep the others
+            log.warning("blobs in %s are not erased: %s", name, error.strerror)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -125,7 +127,7 @@ def _width(tasks: _Tasks) -> int:
     return stored_size(max(len(task.work.content) for task in tasks))
 
 
-def _packed(new_id: str, tasks: _Tasks) -> tuple[str, bytes]:
+def _pack(new_id: str, tasks: _Tasks) -> tuple[str, bytes]:
     """The name and the content of their file. Each task gets its result."""
     width, slots = _width(tasks), []
     name = f"{new_id}-{len(tasks)}-{width}" if len(tasks) > 1 else new_id
@@ -136,19 +138,14 @@ def _packed(new_id: str, tasks: _Tasks) -> tuple[str, bytes]:
     return name, b"".join(slots)
 
 
-def _erase(pack: Path, starts: list[int], width: int) -> None:
-    """Not synced: what a crash brings back is swept at the next start."""
-    before, zeros = pack.read_bytes(), bytes(width)
+def _erase(pack: Path, slots: list[range]) -> None:
+    before = pack.read_bytes()
     after = bytearray(before)
-    for start in starts:
-        after[start : start + width] = zeros
+    for slot in slots:
+        after[slot.start : slot.stop] = bytes(len(slot))
     if after.count(0) == len(after):
         pack.unlink()
     elif after != before:
-        try:
-            with pack.open("r+b", buffering=0) as file:
-                for start in starts:
-                    os.pwrite(file.fileno(), zeros, start)
-        except OSError as error:
-            if not is_disk_full(error):  # where overwriting takes room, this is left to the sweep
-                raise
+        with pack.open("r+b", buffering=0) as file:
+            for slot in slots:
+                os.pwrite(file.fileno(), bytes(len(slot)), slot.start)

@@ -238,8 +238,14 @@ class Objects(Area):
         async def fetch(name: str) -> None:
             await into.save(name, content(self._session, scope, container, name, meter))
 
-        await _each(sorted(fit, key=lambda name: found[name].size <= files.SMALL), fetch)
-        await into.flush()
+        large_first = sorted(fit, key=lambda name: found[name].size <= files.SMALL)
+        try:
+            await _each(large_first, fetch)
+        except Exception:
+            with suppress(OSError):  # what has arrived is kept, and the first error is the one told
+                await into.finish()
+            raise
+        await into.finish()
         _report(skipped, len(found) - len(skipped))
         return list(found.values())
 

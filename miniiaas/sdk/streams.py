@@ -22,7 +22,7 @@ Progress: TypeAlias = Callable[[int, int | None], object]  # bytes so far, and i
 
 _Content: TypeAlias = bytes | IO[bytes] | AsyncIterable[bytes]
 _PIECE = 256 * 1024
-_SAVED_AT_ONCE = 32  # small files; each is open meanwhile, and so is its folder
+_SAVED_AT_ONCE = 24  # small files; each is open meanwhile, and so is its folder
 _SAVING_THREADS = 3  # enough to keep the disk busy; more would only vie for the GIL
 
 
@@ -187,12 +187,17 @@ class Saver:
                     return
         self._small[name] = begun
         if len(self._small) >= _SAVED_AT_ONCE:
-            await self.flush()
+            await self._write_some(least=_SAVED_AT_ONCE)
 
-    async def flush(self) -> None:
-        small, self._small = self._small, {}
+    async def finish(self) -> None:
+        while self._small:
+            await self._write_some(least=1)
+
+    async def _write_some(self, least: int) -> None:
         async with self._writing:
-            await off_loop(self._folder.write_all, small, self._skipped)
+            if len(self._small) >= least:  # or another took them meanwhile
+                some = {name: self._small.pop(name) for name in [*self._small][:_SAVED_AT_ONCE]}
+                await off_loop(self._folder.write_all, some, self._skipped)
 
 
 async def _pour(pieces: AsyncGenerator[bytes, None], file: IO[bytes]) -> None:

@@ -135,6 +135,21 @@ def test_a_folder_of_many_sizes_comes_down_whole_but_for_a_file_in_the_way(analy
     assert tree(tmp_path / "out") == tree(tmp_path / "in") | {"7/47": b"mine"}
 
 
+def test_a_folder_keeps_what_arrived_before_an_error(analyst, tmp_path):
+    names = [f"{n:02}" for n in range(40)]
+    for name in names:
+        analyst.objects.upload("logs", name, b"x")
+
+    def fail_at_the_last(done, _):
+        if done == len(names):
+            raise LookupError
+
+    with pytest.raises(LookupError):
+        analyst.objects.download_folder("logs", tmp_path / "out", progress=fail_at_the_last)
+    assert len(tree(tmp_path / "out")) > 24  # so not only the one batch that was full
+    assert set(tree(tmp_path / "out").values()) == {b"x"}
+
+
 def test_small_files_get_no_name_unless_they_are_on_the_disk(tmp_path, monkeypatch):
     folder, contents = files.Folder(tmp_path, overwrite=False), {"a": b"1", "b/c": b"2"}
     with monkeypatch.context() as patch:

@@ -1,6 +1,8 @@
 import asyncio
 import errno
+import fcntl
 import hashlib
+import os
 import random
 from contextlib import closing
 from unittest import mock
@@ -128,12 +130,18 @@ async def test_many_large_writes_at_once_each_keep_their_order(blobs):
         assert await read(blobs, "a", blob) == content
 
 
-async def test_a_large_write_works_where_the_cache_cannot_be_passed(blobs, monkeypatch):
-    refusing = mock.Mock(side_effect=OSError(errno.EINVAL, "Invalid argument"))
-    monkeypatch.setattr("storage.chunks.fcntl.fcntl", refusing)
+@pytest.mark.parametrize("how", ["refused", "short"])
+async def test_a_large_write_works_where_the_cache_cannot_be_passed(blobs, monkeypatch, how):
+    def picky(descriptor, content, write=os.write):
+        if not fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_DIRECT:
+            return write(descriptor, content)
+        if how == "refused":
+            raise OSError(errno.EINVAL, "Invalid argument")
+        return write(descriptor, content[:4096])
+
+    monkeypatch.setattr(os, "write", picky)
     content = random.Random(0).randbytes(3 * 2**20)
     assert await read(blobs, "a", await blobs.write("a", pieces(content))) == content
-    assert refusing.called
 
 
 async def together(blobs, contents, holder="a"):
@@ -170,6 +178,17 @@ async def test_removing_a_blob_erases_it_from_its_pack_and_the_last_takes_the_fi
     assert await read(blobs, "a", written[2]) == b""
     blobs.remove([blob.id for blob in written])
     assert stored(tmp_path) == []
+
+
+async def test_a_pack_that_cannot_be_read_does_not_keep_the_others(tmp_path, blobs, caplog):
+    bad = await together(blobs, [b"one", b"two"])
+    (pack,) = stored(tmp_path)
+    pack.unlink()
+    pack.mkdir()
+    good = await together(blobs, [b"one", b"two"])
+    blobs.remove([blob.id for blob in (*bad, *good)])
+    assert stored(tmp_path) == []
+    assert pack.name in caplog.text
 
 
 async def test_damage_in_a_pack_costs_only_the_blob_that_it_hits(tmp_path, blobs):

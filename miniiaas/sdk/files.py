@@ -4,19 +4,23 @@ Nothing is written outside the folder or through a symbolic link, no two objects
 a file gets its name only once it is whole.
 """
 
+import ctypes
 import errno
 import os
 import secrets
 import stat
+import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 # What goes wrong for one name, as opposed to a full disk, which goes wrong for all.
 _NAME_TROUBLE = (errno.EEXIST, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EILSEQ)
 SMALL = 64 * 1024  # such a file is moved in one piece
+_MANY = 64  # fewer files are not worth a wait for all that other programs have written
+_SYNCFS = ctypes.CDLL(None, use_errno=True).syncfs if sys.platform == "linux" else None
 
 
 def unfit(names: Iterable[str]) -> dict[str, str]:
@@ -80,26 +84,47 @@ def noting(skipped: dict[str, str], name: str) -> Iterator[None]:
         skipped[name] = str(error.strerror).lower()
 
 
-class _Draft:
-    """A file that has no name of its own yet. Unless it is given one, closing it removes it."""
+class _Drafts:
+    """Files below one folder that have no name of their own yet. Closing removes those left."""
 
-    def __init__(self, parent: int, parts: list[str]) -> None:
-        self.parent, self.parts = parent, parts
-        self.name, self.named = f".miniiaas-{secrets.token_hex(8)}.partial", False
+    def __init__(self, root: Path) -> None:
+        self.root = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
+        self._here, self._folders = os.dup(self.root), list[str]()
+        self._left: dict[tuple[str, ...], str] = {}
+
+    def parent(self, parts: Sequence[str]) -> int:
+        """Good until the next call. By descriptor, so that no link is followed if one appears."""
+        if self._folders != [*parts[:-1]]:
+            self._go(os.dup(self.root), [])
+            for name in parts[:-1]:
+                with suppress(FileExistsError):
+                    os.mkdir(name, dir_fd=self._here)
+                flags = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
+                self._go(os.open(name, flags, dir_fd=self._here), [*self._folders, name])
+        return self._here
+
+    def _go(self, descriptor: int, folders: list[str]) -> None:
+        os.close(self._here)
+        self._here, self._folders = descriptor, folders
+
+    def create(self, parts: Sequence[str]) -> IO[bytes]:
+        partial = f".miniiaas-{secrets.token_hex(8)}.partial"
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-        self.descriptor = os.open(self.name, flags, 0o666, dir_fd=parent)
+        descriptor = os.open(partial, flags, 0o666, dir_fd=self.parent(parts))
+        self._left[*parts] = partial
+        return os.fdopen(descriptor, "wb", SMALL)
 
-    def fill(self, content: bytes) -> None:
-        while content:
-            content = content[os.write(self.descriptor, content) :]
-        if hasattr(os, "posix_fadvise"):  # starts the writing
-            os.posix_fadvise(self.descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+    def name(self, parts: Sequence[str]) -> None:
+        parent = self.parent(parts)
+        os.rename(self._left[*parts], parts[-1], src_dir_fd=parent, dst_dir_fd=parent)
+        del self._left[*parts]
 
     def close(self) -> None:
-        if not self.named:
-            with suppress(FileNotFoundError):
-                os.unlink(self.name, dir_fd=self.parent)
-        os.close(self.descriptor)
+        for parts, partial in self._left.items():
+            with suppress(OSError):
+                os.unlink(partial, dir_fd=self.parent(parts))
+        os.close(self._here)
+        os.close(self.root)
 
 
 class Folder:
@@ -114,59 +139,43 @@ class Folder:
 
         def keep() -> None:
             file.flush()
-            os.fsync(draft.descriptor)
-            self._name(draft)
+            os.fsync(file.fileno())
+            self._name(drafts, parts)
 
-        with ExitStack() as stack:
-            draft = self._begin(stack, {}, parts)
-            with os.fdopen(draft.descriptor, "wb", SMALL, closefd=False) as file:
-                yield file, keep
+        with self._blaming(parts):
+            drafts = _Drafts(self._root)
+        with closing(drafts), self._begin(drafts, parts) as file:
+            yield file, keep
 
     def write_all(self, contents: Mapping[str, bytes], skipped: dict[str, str]) -> None:
-        """Each step is taken for all before the next, so that the disk takes them together."""
-        drafts: dict[str, _Draft] = {}
-        parents: dict[tuple[str, ...], int] = {}
-        with ExitStack() as stack:
-            for name, content in contents.items():
+        """Many files are synced by one call, for their whole file system, where there is one."""
+        with closing(_Drafts(self._root)) as drafts:
+            sync_all = _SYNCFS if len(contents) >= _MANY else None
+            device, written = os.fstat(drafts.root).st_dev, []
+            for name in sorted(contents):
+                with noting(skipped, name), self._begin(drafts, name.split("/")) as file:
+                    file.write(contents[name])
+                    file.flush()
+                    if not sync_all or os.fstat(file.fileno()).st_dev != device:
+                        os.fsync(file.fileno())
+                    written.append(name)
+            if sync_all and sync_all(drafts.root):
+                raise OSError(code := ctypes.get_errno(), os.strerror(code), str(self._root))
+            for name in written:
                 with noting(skipped, name):
-                    draft = self._begin(stack, parents, name.split("/"))
-                    draft.fill(content)
-                    drafts[name] = draft
-            for draft in drafts.values():
-                os.fsync(draft.descriptor)
-            for name, draft in drafts.items():
-                with noting(skipped, name):
-                    self._name(draft)
+                    self._name(drafts, name.split("/"))
 
-    def _begin(
-        self, stack: ExitStack, parents: dict[tuple[str, ...], int], parts: list[str]
-    ) -> _Draft:
+    def _begin(self, drafts: _Drafts, parts: list[str]) -> IO[bytes]:
         with self._blaming(parts):
-            if (folders := tuple(parts[:-1])) not in parents:
-                parents[folders] = self._descend(stack, folders)
-            self._check_free(parents[folders], parts[-1])
-            return stack.enter_context(closing(_Draft(parents[folders], parts)))
+            self._check_free(drafts.parent(parts), parts[-1])
+            return drafts.create(parts)
 
-    def _name(self, draft: _Draft) -> None:
-        parent, name = draft.parent, draft.parts[-1]
-        with self._naming, self._blaming(draft.parts):
-            self._check_free(parent, name)
-            os.rename(draft.name, name, src_dir_fd=parent, dst_dir_fd=parent)
-            draft.named = True
-            kept = os.fstat(draft.descriptor)
+    def _name(self, drafts: _Drafts, parts: list[str]) -> None:
+        with self._naming, self._blaming(parts):
+            self._check_free(parent := drafts.parent(parts), parts[-1])
+            drafts.name(parts)
+            kept = os.stat(parts[-1], dir_fd=parent, follow_symlinks=False)
             self._written.add((kept.st_dev, kept.st_ino))
-
-    def _descend(self, stack: ExitStack, folders: Iterable[str]) -> int:
-        """By descriptor, so that no link is followed even if one appears meanwhile."""
-        here = os.open(self._root, os.O_RDONLY | os.O_DIRECTORY)
-        stack.callback(lambda: os.close(here))
-        for name in folders:
-            with suppress(FileExistsError):
-                os.mkdir(name, dir_fd=here)
-            below = os.open(name, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW, dir_fd=here)
-            os.close(here)
-            here = below
-        return here
 
     def _check_free(self, parent: int, name: str) -> None:
         try:

@@ -30,6 +30,7 @@ _OBJECT = _CONTAINER + "/{}"
 _META = "x-object-meta-"
 _PAGE = 1000
 _AT_ONCE = 32
+_HELD = 512  # small files of a download, in memory: up to 32 MiB
 
 
 class Containers(Area):
@@ -233,19 +234,26 @@ class Objects(Area):
         fit = [name for name in found if name not in skipped]
         meter = Meter(progress, sum(found[name].size for name in fit))
         await off_loop(Path(folder).mkdir, parents=True, exist_ok=True)
-        into = streams.Saver(files.Folder(Path(folder), overwrite=overwrite), skipped)
+        into = files.Folder(Path(folder), overwrite=overwrite)
+
+        small: dict[str, bytes] = {}
 
         async def fetch(name: str) -> None:
-            await into.save(name, content(self._session, scope, container, name, meter))
+            pieces = content(self._session, scope, container, name, meter)
+            with files.noting(skipped, name):
+                whole = await streams.save_unless_small(into, name.split("/"), pieces)
+                small.update({} if whole is None else {name: whole})
 
-        large_first = sorted(fit, key=lambda name: found[name].size <= files.SMALL)
-        try:
-            await _each(large_first, fetch)
-        except Exception:
-            with suppress(OSError):  # what has arrived is kept, and the first error is the one told
-                await into.finish()
-            raise
-        await into.finish()
+        # Fetching and writing take turns: side by side, they lose more to the GIL than they gain.
+        for names in _rounds({name: found[name].size for name in fit}):
+            try:
+                await _each(names, fetch)
+            except Exception:
+                with suppress(OSError):  # what has arrived is kept, and the first error is told
+                    await off_loop(into.write_all, small, skipped)
+                raise
+            await off_loop(into.write_all, small, skipped)
+            small.clear()
         _report(skipped, len(found) - len(skipped))
         return list(found.values())
 
@@ -287,6 +295,13 @@ def _batches(sizes: Mapping[str, int]) -> Sequence[Sequence[str]]:
     step = max(1, min(16, len(small) // _AT_ONCE))
     large = [[name] for name, size in sizes.items() if size > files.SMALL]
     return large + [small[start : start + step] for start in range(0, len(small), step)]
+
+
+def _rounds(sizes: Mapping[str, int]) -> Sequence[Sequence[str]]:
+    """All the large files, which are streamed; then the small, as many as are held at a time."""
+    small = [name for name, size in sizes.items() if size <= files.SMALL]
+    large = [name for name, size in sizes.items() if size > files.SMALL]
+    return [large, *(small[start : start + _HELD] for start in range(0, len(small), _HELD))]
 
 
 def _labelled(tlp: str | None) -> dict[str, str]:

@@ -22,8 +22,6 @@ Progress: TypeAlias = Callable[[int, int | None], object]  # bytes so far, and i
 
 _Content: TypeAlias = bytes | IO[bytes] | AsyncIterable[bytes]
 _PIECE = 256 * 1024
-_SAVED_AT_ONCE = 24  # small files; each is open meanwhile, and so is its folder
-_SAVING_THREADS = 3  # enough to keep the disk busy; more would only vie for the GIL
 
 
 async def off_loop(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -169,35 +167,17 @@ async def save_in(
         await off_loop(keep)
 
 
-class Saver:
-    """Saves objects in a folder: large ones as they arrive, and small ones many at a time."""
-
-    def __init__(self, folder: files.Folder, skipped: dict[str, str]) -> None:
-        self._folder, self._skipped = folder, skipped
-        self._small: dict[str, bytes] = {}
-        self._writing = asyncio.Semaphore(_SAVING_THREADS)
-
-    async def save(self, name: str, pieces: AsyncGenerator[bytes, None]) -> None:
-        begun = b""
-        async with aclosing(pieces):
-            async for piece in pieces:
-                if len(begun := begun + piece) > files.SMALL:
-                    with files.noting(self._skipped, name):
-                        await save_in(self._folder, name.split("/"), pieces, begun)
-                    return
-        self._small[name] = begun
-        if len(self._small) >= _SAVED_AT_ONCE:
-            await self._write_some(least=_SAVED_AT_ONCE)
-
-    async def finish(self) -> None:
-        while self._small:
-            await self._write_some(least=1)
-
-    async def _write_some(self, least: int) -> None:
-        async with self._writing:
-            if len(self._small) >= least:  # or another took them meanwhile
-                some = {name: self._small.pop(name) for name in [*self._small][:_SAVED_AT_ONCE]}
-                await off_loop(self._folder.write_all, some, self._skipped)
+async def save_unless_small(
+    folder: files.Folder, parts: list[str], pieces: AsyncGenerator[bytes, None]
+) -> bytes | None:
+    """What is small is returned instead, to be written along with others."""
+    begun = b""
+    async with aclosing(pieces):
+        async for piece in pieces:
+            if len(begun := begun + piece) > files.SMALL:
+                await save_in(folder, parts, pieces, begun)
+                return None
+    return begun
 
 
 async def _pour(pieces: AsyncGenerator[bytes, None], file: IO[bytes]) -> None:

@@ -1,4 +1,5 @@
 import asyncio
+import ctypes
 import errno
 import gzip
 import io
@@ -121,8 +122,11 @@ def test_a_folder_goes_up_and_comes_down_but_its_links_stay(analyst, tmp_path):
     assert tree(tmp_path / "out/host") == tree(tmp_path / "in")
 
 
-def test_a_folder_of_many_sizes_comes_down_whole_but_for_a_file_in_the_way(analyst, tmp_path):
-    """More small files than are saved at once, in many folders, beside large ones."""
+def test_a_folder_of_many_sizes_comes_down_whole_but_for_a_file_in_the_way(
+    analyst, tmp_path, monkeypatch
+):
+    """More small files than are held at once, in many folders, beside large ones."""
+    monkeypatch.setattr("miniiaas.sdk.objects._HELD", 70)
     for n in range(110):
         (path := tmp_path / f"in/{n % 40}/{n}").parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(bytes([n]) * (files.SMALL + n % 3 - 1 if n < 6 else n))
@@ -146,15 +150,21 @@ def test_a_folder_keeps_what_arrived_before_an_error(analyst, tmp_path):
 
     with pytest.raises(LookupError):
         analyst.objects.download_folder("logs", tmp_path / "out", progress=fail_at_the_last)
-    assert len(tree(tmp_path / "out")) > 24  # so not only the one batch that was full
-    assert set(tree(tmp_path / "out").values()) == {b"x"}
+    assert [*tree(tmp_path / "out").values()] == [b"x"] * (len(names) - 1)
 
 
-def test_small_files_get_no_name_unless_they_are_on_the_disk(tmp_path, monkeypatch):
-    folder, contents = files.Folder(tmp_path, overwrite=False), {"a": b"1", "b/c": b"2"}
+@pytest.mark.parametrize("count", [2, 100])
+def test_small_files_get_no_name_unless_they_are_on_the_disk(tmp_path, monkeypatch, count):
+    def refuse(descriptor):
+        ctypes.set_errno(errno.EIO)
+        return -1
+
+    folder = files.Folder(tmp_path, overwrite=False)
+    contents = {f"{n % 3}/{n}": bytes(n) for n in range(count)}
     with monkeypatch.context() as patch:
-        patch.setattr(os, "fsync", mock.Mock(side_effect=[None, OSError(errno.ENOSPC, "full")]))
-        with pytest.raises(OSError, match="full"):
+        patch.setattr(os, "fsync", mock.Mock(side_effect=[None, OSError(errno.EIO, "")]))
+        patch.setattr(files, "_SYNCFS", refuse)
+        with pytest.raises(OSError, match=f"Errno {errno.EIO}"):
             folder.write_all(contents, {})
     assert tree(tmp_path) == {}
     folder.write_all(contents, {})

@@ -7,6 +7,7 @@ shared by wrapping that key again.
 
 import asyncio
 import hashlib
+import os
 from collections import defaultdict, deque
 from collections.abc import (
     AsyncGenerator,
@@ -42,6 +43,7 @@ _BATCH_CHUNKS = 32  # handed to a thread at a time
 _BATCH_BYTES = 24 * CHUNK  # of an upload; its last piece brings it to about as much
 _AHEAD = 2  # batches that are worked on while one is sent or received
 _LANES = 16  # large uploads take them in turn; each has a thread for each of their three steps
+_NICENESS = 5  # with more, busy guests would starve such a thread while it holds the GIL
 _IN_A_ROW = 64  # new files that go into one folder, and so can share its fsync
 
 
@@ -63,7 +65,7 @@ class Blobs:
         self._run = randomness.digits(4)  # is in the name of every file that this process writes
         self._count = count(randomness.secret(1)[0] * _IN_A_ROW)
         self._packs = Packs(self._new_id, self._path, reserve)
-        self._lanes = [[ThreadPoolExecutor(1, "upload") for _ in range(3)] for _ in range(_LANES)]
+        self._lanes = [[_step_thread() for _ in range(3)] for _ in range(_LANES)]
         self._next_lane = cycle(self._lanes)
 
     def _in_thread(self, work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
@@ -205,6 +207,11 @@ class Blobs:
         for threads in (self._threads, *chain(*self._lanes)):
             threads.shutdown()
         self._packs.close()
+
+
+def _step_thread() -> ThreadPoolExecutor:
+    """Three of them can fill the cores, so they give way to the threads that answer requests."""
+    return ThreadPoolExecutor(1, "upload", os.nice, (_NICENESS,))
 
 
 async def _until(working: list[_Work], left: int = 0) -> None:

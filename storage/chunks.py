@@ -26,6 +26,7 @@ CHUNK = 64 * 1024
 _TAG = 16
 _STORED_CHUNK = CHUNK + _TAG
 _WRITTEN_AT_ONCE = 1024 * 1024
+_CACHED_BYTES = 512 * 1024 * 1024  # reading more would churn the page cache, and stall others
 
 
 class Part(Struct, frozen=True, array_like=True):
@@ -51,6 +52,13 @@ def only_chunk(blob_id: str, key: bytes, content: bytes) -> bytes:
     return AESGCM(key).encrypt(nonce, content, bound)
 
 
+def _pages(size: int) -> memoryview:
+    """At least so many bytes, in whole pages, as reads and writes past the cache need them."""
+    size += -size % PAGESIZE
+    memory = bytearray(size + PAGESIZE)
+    return memoryview(memory)[-addressof(c_char.from_buffer(memory)) % PAGESIZE :][:size]
+
+
 class _File:
     """Closed by the thread that is done with it, or else on the last reference. So a thread which
     still works for a cancelled caller can never meet a descriptor that was reused."""
@@ -64,6 +72,10 @@ class _File:
         descriptor, self._descriptor = self._descriptor, -1
         if descriptor >= 0:
             os.close(descriptor)
+
+    def _set_direct(self, direct: bool) -> None:
+        """Whether reads and writes go past the page cache."""
+        fcntl.fcntl(self._descriptor, fcntl.F_SETFL, os.O_DIRECT if direct else 0)
 
 
 class Writer(_File):
@@ -80,9 +92,8 @@ class Writer(_File):
 
     @cached_property
     def _stored(self) -> memoryview:
-        """What is encrypted and not yet written. A direct write must begin at a page."""
-        memory = bytearray(_WRITTEN_AT_ONCE + _STORED_CHUNK + PAGESIZE)
-        return memoryview(memory)[-addressof(c_char.from_buffer(memory)) % PAGESIZE :]
+        """What is encrypted and not yet written."""
+        return _pages(_WRITTEN_AT_ONCE + _STORED_CHUNK)
 
     def add(self, pieces: Sequence[bytes]) -> None:
         for chunk in self._chunks(pieces):
@@ -110,10 +121,10 @@ class Writer(_File):
             self._descriptor = files.create(self.path)
         if direct:
             with suppress(OSError):  # whatever is wrong, the ordinary write gets round it or tells
-                fcntl.fcntl(self._descriptor, fcntl.F_SETFL, os.O_DIRECT)
+                self._set_direct(True)
                 stored = stored[os.write(self._descriptor, stored) :]
         if stored:
-            fcntl.fcntl(self._descriptor, fcntl.F_SETFL, 0)
+            self._set_direct(False)
             files.write_all(self._descriptor, stored)
 
     def _chunks(self, pieces: Sequence[bytes]) -> Iterator[memoryview | bytearray]:
@@ -153,6 +164,9 @@ class Opened(_File):
             os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
         if size and size % CHUNK == 0:  # no read reaches a last chunk that is empty
             self._chunk(size // CHUNK)
+        if size > _CACHED_BYTES:
+            with suppress(OSError):
+                self._set_direct(True)
 
     def _chunk(self, index: int) -> bytes:
         nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
@@ -176,13 +190,30 @@ class Opened(_File):
     def decrypt(self, chunks: range) -> memoryview:
         size = min(len(chunks) * CHUNK, self._size - chunks[0] * CHUNK)
         content = memoryview(bytearray(size))
-        stored = memoryview(bytearray(_STORED_CHUNK))  # small, so it stays in the cache
-        for n, index in enumerate(chunks):
+        read = self._past_the_cache if self._size > _CACHED_BYTES else self._through_the_cache
+        for n, stored in enumerate(read(chunks)):
+            index = chunks[n]
             nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)
             into = content[n * CHUNK : (n + 1) * CHUNK]
-            length = os.preadv(self._descriptor, [stored], index * _STORED_CHUNK)
             try:
-                self._cipher.decrypt_into(nonce, stored[:length], bound, into)
+                self._cipher.decrypt_into(nonce, stored, bound, into)
             except (InvalidTag, ValueError):
                 raise self._damaged(index) from None
         return content
+
+    def _through_the_cache(self, chunks: range) -> Iterator[memoryview]:
+        stored = memoryview(bytearray(_STORED_CHUNK))  # small, so it stays in the CPU's cache
+        for index in chunks:
+            yield stored[: os.preadv(self._descriptor, [stored], index * _STORED_CHUNK)]
+
+    def _past_the_cache(self, chunks: range) -> Iterator[memoryview]:
+        start, size = chunks[0] * _STORED_CHUNK, len(chunks) * _STORED_CHUNK
+        early = start % PAGESIZE
+        pages = _pages(early + size)
+        try:
+            end = os.preadv(self._descriptor, [pages], start - early)
+        except OSError:  # whatever is wrong, the ordinary read gets round it or tells
+            self._set_direct(False)
+            end = os.preadv(self._descriptor, [pages], start - early)
+        stored = pages[early:end]
+        return (stored[at : at + _STORED_CHUNK] for at in range(0, size, _STORED_CHUNK))

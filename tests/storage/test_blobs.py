@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import os
 import random
+import threading
 from contextlib import closing
 from unittest import mock
 
@@ -48,6 +49,13 @@ def stored(tmp_path):
     return [path for path in (tmp_path / "blobs").rglob("*") if path.is_file()]
 
 
+@pytest.fixture(params=["through the cache", "past it"])
+def either_way(request, monkeypatch):
+    if request.param == "past it":
+        monkeypatch.setattr("storage.chunks._CACHED_BYTES", CHUNK)
+
+
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("size", SIZES)
 async def test_every_range_reads_back(blobs, size):
     chance = random.Random(size)
@@ -64,6 +72,7 @@ async def test_every_range_reads_back(blobs, size):
 STORED = CHUNK + 16
 
 
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize(
     "damage",
     [
@@ -131,7 +140,7 @@ async def test_many_large_writes_at_once_each_keep_their_order(blobs):
 
 
 @pytest.mark.parametrize("how", ["refused", "short"])
-async def test_a_large_write_works_where_the_cache_cannot_be_passed(blobs, monkeypatch, how):
+async def test_a_large_blob_moves_where_the_cache_cannot_be_passed(blobs, monkeypatch, how):
     def picky(descriptor, content, write=os.write):
         if not fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_DIRECT:
             return write(descriptor, content)
@@ -139,9 +148,26 @@ async def test_a_large_write_works_where_the_cache_cannot_be_passed(blobs, monke
             raise OSError(errno.EINVAL, "Invalid argument")
         return write(descriptor, content[:4096])
 
+    def refusing(descriptor, *arguments, read=os.preadv):
+        if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_DIRECT:
+            raise OSError(errno.EINVAL, "Invalid argument")
+        return read(descriptor, *arguments)
+
     monkeypatch.setattr(os, "write", picky)
+    monkeypatch.setattr(os, "preadv", refusing)
+    monkeypatch.setattr("storage.chunks._CACHED_BYTES", CHUNK)
     content = random.Random(0).randbytes(3 * 2**20)
     assert await read(blobs, "a", await blobs.write("a", pieces(content))) == content
+
+
+async def test_only_an_uploads_own_threads_give_way(blobs):
+    def niceness():
+        return {os.getpriority(os.PRIO_PROCESS, one.native_id) for one in threading.enumerate()}
+
+    usual = os.nice(0)
+    await blobs.write("a", pieces(bytes(2**21)))
+    assert min(usual + 5, 19) in niceness()
+    assert os.nice(0) == usual
 
 
 async def together(blobs, contents, holder="a"):

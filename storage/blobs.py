@@ -29,7 +29,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from storage import randomness
-from storage.chunks import CHUNK, Opened, Part, Writer
+from storage.chunks import CHUNK, Opened, Part, Writer, remove
 from storage.keys import Keys
 from storage.packs import Packs, ids_in, locate
 from storage.reserve import Reserve
@@ -141,7 +141,7 @@ class Blobs:
 
     async def _abandon(self, working: list[_Work], undo: Callable[[], None]) -> None:
         await asyncio.gather(*working, return_exceptions=True)
-        await self._in_thread(undo)
+        await asyncio.wait([self._in_thread(undo)], timeout=0.5)  # a huge file's room takes longer
 
     def reader(self, holder: str, blob: Blob) -> "Reader":
         """Blocks. Raises FileNotFoundError if the blob was collected after its row was read."""
@@ -186,7 +186,7 @@ class Blobs:
             if slot:
                 packed[name].append(slot)
             else:
-                Path(self._path(name)).unlink(missing_ok=True)
+                remove(self._path(name))
         for name, slots in packed.items():
             self._packs.erase(name, slots)
 

@@ -8,11 +8,13 @@ The blob's id and a last-chunk flag are authenticated too: nothing is moved or c
 import errno
 import fcntl
 import os
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from ctypes import addressof, c_char
 from functools import cached_property
 from mmap import PAGESIZE
+from pathlib import Path
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -26,6 +28,7 @@ CHUNK = 64 * 1024
 _TAG = 16
 _STORED_CHUNK = CHUNK + _TAG
 _WRITTEN_AT_ONCE = 1024 * 1024
+_FREED_AT_ONCE = 16 * 1024 * 1024
 _CACHED_BYTES = 512 * 1024 * 1024  # reading more would churn the page cache, and stall others
 
 
@@ -57,6 +60,23 @@ def _pages(size: int) -> memoryview:
     size += -size % PAGESIZE
     memory = bytearray(size + PAGESIZE)
     return memoryview(memory)[-addressof(c_char.from_buffer(memory)) % PAGESIZE :][:size]
+
+
+def remove(path: str) -> None:
+    """A large file is freed in steps, with rests: all at once, it keeps every fsync waiting."""
+    file = Path(path)
+    with suppress(FileNotFoundError):
+        found = file.lstat()
+        if found.st_size <= _FREED_AT_ONCE or found.st_nlink > 1:
+            file.unlink()
+            return
+        with file.open("r+b", buffering=0) as opened, suppress(BlockingIOError):
+            file.unlink()
+            fcntl.flock(opened, fcntl.LOCK_EX | fcntl.LOCK_NB)  # or its last reader frees it
+            for size in range(found.st_size - _FREED_AT_ONCE, 0, -_FREED_AT_ONCE):
+                began = time.monotonic()
+                opened.truncate(size)
+                time.sleep(time.monotonic() - began)
 
 
 class _File:
@@ -144,8 +164,7 @@ class Writer(_File):
     def abandon(self) -> None:
         """Once no thread works on it. An open file keeps its space, and a traceback may keep us."""
         self.close()
-        with suppress(FileNotFoundError):
-            os.unlink(self.path)  # noqa: PTH108
+        remove(self.path)
 
 
 class Opened(_File):
@@ -155,6 +174,8 @@ class Opened(_File):
         self._descriptor = os.open(path, os.O_RDONLY)
         self._id, self._cipher, self._start = part.id, AESGCM(part.key), start
         self._size = size = part.size
+        if size >= CHUNK:
+            self._keep_whole()
         self.head = self._chunk(0)  # most blobs are small, and need no second trip
         if size < CHUNK:
             self.close()
@@ -167,6 +188,13 @@ class Opened(_File):
         if size > _CACHED_BYTES:
             with suppress(OSError):
                 self._set_direct(True)
+
+    def _keep_whole(self) -> None:
+        """`remove` shrinks a file only once it is unlinked, and only if nobody has this lock."""
+        with suppress(BlockingIOError):
+            fcntl.flock(self._descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        if not os.fstat(self._descriptor).st_nlink:
+            raise FileNotFoundError(errno.ENOENT, "It was just removed", self._id)
 
     def _chunk(self, index: int) -> bytes:
         nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)

@@ -170,6 +170,38 @@ async def test_only_an_uploads_own_threads_give_way(blobs):
     assert os.nice(0) == usual
 
 
+@pytest.mark.parametrize("holder", ["nobody", "a reader", "another name"])
+async def test_a_large_file_is_freed_in_steps_unless_it_is_in_use(
+    tmp_path, blobs, monkeypatch, holder
+):
+    monkeypatch.setattr("storage.chunks._FREED_AT_ONCE", CHUNK)
+    content = random.Random(0).randbytes(5 * CHUNK)
+    blob = await blobs.write("a", content)
+    (path,) = stored(tmp_path)
+    reader = await blobs.open("a", blob) if holder == "a reader" else None
+    if holder == "another name":
+        (tmp_path / "link").hardlink_to(path)
+    with path.open("rb") as watched:
+        blobs.remove([blob.id])
+        assert (len(watched.read()) <= CHUNK) == (holder == "nobody")
+    assert stored(tmp_path) == []
+    if reader:
+        assert b"".join([piece async for piece in reader.read()]) == content
+
+
+async def test_a_blob_that_is_removed_as_it_is_opened_is_not_found(blobs, monkeypatch):
+    def overtaken(descriptor, how, flock=fcntl.flock):
+        if how & fcntl.LOCK_SH:
+            blobs.remove([blob.id])
+        flock(descriptor, how)
+
+    monkeypatch.setattr("storage.chunks._FREED_AT_ONCE", CHUNK)
+    blob = await blobs.write("a", bytes(5 * CHUNK))
+    monkeypatch.setattr(fcntl, "flock", overtaken)
+    with pytest.raises(FileNotFoundError):
+        await blobs.open("a", blob)
+
+
 async def together(blobs, contents, holder="a"):
     return await asyncio.gather(*(blobs.write(holder, content) for content in contents))
 

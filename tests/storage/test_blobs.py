@@ -161,12 +161,10 @@ async def test_a_large_blob_moves_where_the_cache_cannot_be_passed(blobs, monkey
 
 
 async def test_only_an_uploads_own_threads_give_way(blobs):
-    def niceness():
-        return {os.getpriority(os.PRIO_PROCESS, one.native_id) for one in threading.enumerate()}
-
     usual = os.nice(0)
     await blobs.write("a", pieces(bytes(2**21)))
-    assert min(usual + 5, 19) in niceness()
+    steps = [one for one in threading.enumerate() if one.name.startswith("upload")]
+    assert {os.getpriority(os.PRIO_PROCESS, one.native_id) for one in steps} == {min(usual + 5, 19)}
     assert os.nice(0) == usual
 
 

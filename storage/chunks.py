@@ -174,12 +174,11 @@ class Opened(_File):
         self._descriptor = os.open(path, os.O_RDONLY)
         self._id, self._cipher, self._start = part.id, AESGCM(part.key), start
         self._size = size = part.size
-        if size >= CHUNK:
-            self._keep_whole()
+        length = self._keep_whole() if size >= CHUNK else None
         self.head = self._chunk(0)  # most blobs are small, and need no second trip
         if size < CHUNK:
             self.close()
-        elif os.fstat(self._descriptor).st_size != stored_size(size):
+        elif length != stored_size(size):
             raise DamagedError(f"blob {part.id} has the wrong length")
         else:
             os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
@@ -189,12 +188,13 @@ class Opened(_File):
             with suppress(OSError):
                 self._set_direct(True)
 
-    def _keep_whole(self) -> None:
-        """`remove` shrinks a file only once it is unlinked, and only if nobody has this lock."""
+    def _keep_whole(self) -> int:
+        """The file's length, which stays: `remove` shrinks only what is unlinked and not locked."""
         with suppress(BlockingIOError):
             fcntl.flock(self._descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        if not os.fstat(self._descriptor).st_nlink:
+        if not (found := os.fstat(self._descriptor)).st_nlink:
             raise FileNotFoundError(errno.ENOENT, "It was just removed", self._id)
+        return found.st_size
 
     def _chunk(self, index: int) -> bytes:
         nonce, bound = _binding(self._id, index, last=index == self._size // CHUNK)

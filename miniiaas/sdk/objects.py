@@ -289,19 +289,25 @@ def _described(
     )
 
 
+def _large_and_small(sizes: Mapping[str, int]) -> tuple[Sequence[str], Sequence[str]]:
+    large = [name for name, size in sizes.items() if size > files.SMALL]
+    return large, [name for name, size in sizes.items() if size <= files.SMALL]
+
+
+def _runs(names: Sequence[str], length: int) -> Sequence[Sequence[str]]:
+    return [names[start : start + length] for start in range(0, len(names), length)]
+
+
 def _batches(sizes: Mapping[str, int]) -> Sequence[Sequence[str]]:
     """Small files go to a thread several at a time, if there are enough for every connection."""
-    small = [name for name, size in sizes.items() if size <= files.SMALL]
-    step = max(1, min(16, len(small) // _AT_ONCE))
-    large = [[name] for name, size in sizes.items() if size > files.SMALL]
-    return large + [small[start : start + step] for start in range(0, len(small), step)]
+    large, small = _large_and_small(sizes)
+    return [*_runs(large, 1), *_runs(small, max(1, min(16, len(small) // _AT_ONCE)))]
 
 
 def _rounds(sizes: Mapping[str, int]) -> Sequence[Sequence[str]]:
     """All the large files, which are streamed; then the small, as many as are held at a time."""
-    small = [name for name, size in sizes.items() if size <= files.SMALL]
-    large = [name for name, size in sizes.items() if size > files.SMALL]
-    return [large, *(small[start : start + _HELD] for start in range(0, len(small), _HELD))]
+    large, small = _large_and_small(sizes)
+    return [large, *_runs(small, _HELD)]
 
 
 def _labelled(tlp: str | None) -> dict[str, str]:
